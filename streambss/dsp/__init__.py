@@ -1,0 +1,1 @@
+"""The STFT and the ring buffer."""

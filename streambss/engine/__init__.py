@@ -1,0 +1,1 @@
+"""The streaming separator: no thread, clock, file or device."""

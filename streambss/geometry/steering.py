@@ -1,0 +1,24 @@
+"""What a plane wave and a diffuse field look like at an array."""
+
+import numpy as np
+
+SPEED_OF_SOUND_M_S = 343.0
+
+
+def unit_vectors(azimuth_deg: np.ndarray | float, elevation_deg: np.ndarray | float) -> np.ndarray:
+    """Directions from the array to the sources: (..., 3)."""
+    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    flat = np.cos(elevation)
+    return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
+
+
+def steering_vectors(positions: np.ndarray, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    """Plane waves from `directions` (..., 3), relative to the first microphone: (..., bins, mics)."""
+    lead_s = directions @ (positions - positions[0]).T / SPEED_OF_SOUND_M_S
+    return np.exp(2j * np.pi * frequencies_hz[:, None] * lead_s[..., None, :])
+
+
+def diffuse_coherence(positions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    """The coherence between microphones of sound that comes from everywhere: (bins, mics, mics)."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    return np.sinc(2 * frequencies_hz[:, None, None] * distances / SPEED_OF_SOUND_M_S)

@@ -1,0 +1,254 @@
+"""Vector values for numba: 16 frequency bins at a time, held in registers.
+
+A `Lanes` value is one or more rows of LLVM's `<16 x float>`, real or complex. Arithmetic works lane by lane
+and broadcasts like NumPy: a number or a single row meets every row of the other side. LLVM lowers the vectors
+to whatever the CPU has, from SSE2 and NEON to AVX-512.
+
+In memory a real row is the last axis of a C-ordered float32 array, `(..., 16)`, and a complex row the last two,
+`(..., 2, 16)`. An index is a tuple over the leading axes; axes that it leaves out count as 0, and nothing is
+bounds-checked. A row count must be known when compiling, so it is passed as a `Size`: a tuple of that length.
+
+numba checks only a kernel's own file before it reuses cached code: clear `__pycache__` after editing this one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from streambss.kernels.layout import WIDTH
+
+_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_FLOAT, WIDTH)
+_FUSE = ("contract", "nsz")  # allows fused multiply-adds, and keeps NaN and infinity meaningful
+
+Row = tuple[Any, ...]  # LLVM vectors: (real,) or (real, imaginary)
+
+kernel = njit(cache=True, nogil=True, error_model="numpy")
+inlined = njit(forceinline=True, error_model="numpy")
+
+
+class Lanes(types.Type):
+    def __init__(self, rows: int, parts: int) -> None:
+        self.rows, self.parts = rows, parts
+        super().__init__(f"Lanes({rows}, {parts})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, ir.ArrayType(_VECTOR, kind.rows * kind.parts))
+
+
+def _shuffle(builder: Any, vector: Any, order: Any) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, len(order)), list(order)))
+
+
+def _broadcast(builder: Any, number: Any) -> Any:
+    return _shuffle(builder, builder.insert_element(ir.Constant(_VECTOR, None), number, _INT(0)), [0] * WIDTH)
+
+
+def _unpack(context: Any, builder: Any, kind: Any, value: Any) -> list[Row]:
+    if not isinstance(kind, Lanes):
+        return [(_broadcast(builder, context.cast(builder, value, kind, types.float32)),)]
+    return [
+        tuple(builder.extract_value(value, row * kind.parts + part) for part in range(kind.parts))
+        for row in range(kind.rows)
+    ]
+
+
+def _pack(builder: Any, rows: list[Row]) -> Any:
+    return cgutils.pack_array(builder, [vector for row in rows for vector in row])
+
+
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """A float pointer to `array[index]`, these being the first two arguments."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    index = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
+    ]
+    index += [context.get_constant(types.intp, 0)] * (kinds[0].ndim - len(index))
+    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+
+
+def _is_packed(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _reader(parts: int, spread: bool = False) -> Any:
+    def typer(_: Any, array: Any, index: Any, size: Any = None) -> Any:
+        if not _is_packed(array):
+            return None
+        kind = Lanes(len(size) if isinstance(size, types.BaseTuple) else 1, parts)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            start = _address(context, builder, signature.args, values)
+            start = start if spread else builder.bitcast(start, _VECTOR.as_pointer())
+            items = [builder.load(builder.gep(start, [_INT(i)]), align=4) for i in range(kind.rows * parts)]
+            return cgutils.pack_array(builder, [_broadcast(builder, item) if spread else item for item in items])
+
+        return kind(array, index, size or types.none), generate
+
+    return intrinsic(typer)
+
+
+load = _reader(1)  # load(array, index, size=None): consecutive real rows
+cload = _reader(2)  # the same for complex rows
+spread = _reader(1, spread=True)  # consecutive numbers, each filling a row
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write the rows of `value`, real or complex, from `array[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = builder.bitcast(_address(context, builder, signature.args, values), _VECTOR.as_pointer())
+        for i in range(value.rows * value.parts):
+            builder.store(builder.extract_value(values[2], i), builder.gep(start, [_INT(i)]), align=4)
+
+    return (types.none(array, index, value), generate) if _is_packed(array) else None
+
+
+@intrinsic
+def store_sums(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write each real row's sum over its lanes, as consecutive numbers from `array[index]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = _address(context, builder, signature.args, values)
+        for i, (vector,) in enumerate(_unpack(context, builder, value, values[2])):
+            while (count := vector.type.count) > 1:
+                halves = range(count // 2), range(count // 2, count)
+                vector = builder.fadd(*(_shuffle(builder, vector, half) for half in halves))
+            builder.store(builder.extract_element(vector, _INT(0)), builder.gep(start, [_INT(i)]))
+
+    return (types.none(array, index, value), generate) if _is_packed(array) else None
+
+
+def _zeros(parts: int) -> Any:
+    def typer(_: Any, size: Any) -> Any:
+        kind = Lanes(len(size), parts)
+        return kind(size), lambda context, *_: ir.Constant(context.get_value_type(kind), None)
+
+    return intrinsic(typer)
+
+
+zeros = _zeros(1)  # zeros(size): real rows
+czeros = _zeros(2)  # complex rows
+
+
+def _broadcast_type(kinds: Any, parts: int | None) -> Lanes | None:
+    shapes = [(kind.rows, kind.parts) for kind in kinds if isinstance(kind, Lanes)] or [(1, 1)]
+    rows = max(count for count, _ in shapes)
+    if any(count not in (1, rows) for count, _ in shapes):
+        return None
+    return Lanes(rows, parts or max(count for _, count in shapes))
+
+
+def _row_by_row(rule: Callable[..., Row]) -> Callable[..., Any]:
+    """A code generator that applies `rule(builder, *rows)` to its broadcast operands."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = [_unpack(context, builder, *pair) for pair in zip(signature.args, values, strict=True)]
+        count = signature.return_type.rows
+        return _pack(builder, [rule(builder, *(each[i % len(each)] for each in operands)) for i in range(count)])
+
+    return generate
+
+
+def _function(rule: Callable[..., Row], parts: int | None = None) -> Any:
+    def typed(*kinds: Any) -> Any:
+        result = _broadcast_type(kinds, parts)
+        return result and (result(*kinds), _row_by_row(rule))
+
+    by_arity: dict[int, Callable[..., Any]] = {
+        1: lambda _, a: typed(a),
+        2: lambda _, a, b: typed(a, b),
+        4: lambda _, a, b, c, d: typed(a, b, c, d),
+    }
+    return intrinsic(by_arity[rule.__code__.co_argcount - 1])
+
+
+def _operator(rule: Callable[..., Row], *symbols: Any) -> None:
+    def typer(a: Any, b: Any) -> Lanes | None:
+        return _broadcast_type((a, b), None) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
+
+    for symbol in symbols:
+        type_callable(symbol)(lambda _: typer)
+        for operands in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
+            lower_builtin(symbol, *operands)(_row_by_row(rule))
+
+
+def _add(builder: Any, a: Row, b: Row) -> Row:
+    shared = tuple(builder.fadd(x, y, flags=_FUSE) for x, y in zip(a, b, strict=False))
+    return shared + a[len(b) :] + b[len(a) :]
+
+
+def _negate(builder: Any, a: Row) -> Row:
+    return tuple(builder.fneg(x, flags=_FUSE) for x in a)
+
+
+def _conjugate(builder: Any, a: Row) -> Row:
+    return a[:1] + _negate(builder, a[1:])
+
+
+def _multiply(builder: Any, a: Row, b: Row) -> Row:
+    products = tuple(builder.fmul(x, y, flags=_FUSE) for x in a for y in b)
+    if len(products) < 4:
+        return products
+    return builder.fsub(products[0], products[3], flags=_FUSE), builder.fadd(products[1], products[2], flags=_FUSE)
+
+
+def _divide(builder: Any, a: Row, b: Row) -> Row:
+    (divisor,) = b
+    return tuple(builder.fdiv(x, divisor) for x in a)
+
+
+def _inner(builder: Any, a: Row, b: Row) -> Row:
+    return _add(builder, _multiply(builder, a[:1], b[:1]), _multiply(builder, a[1:], b[1:]))
+
+
+def _root(builder: Any, a: Row) -> Row:
+    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), "llvm.sqrt.v16f32")
+    return (builder.call(root, a),)
+
+
+def _choose(builder: Any, a: Row, b: Row, then: Row, otherwise: Row) -> Row:
+    above = builder.fcmp_ordered(">", *a, *b)
+    return tuple(builder.select(above, x, y) for x, y in zip(then, otherwise, strict=True))
+
+
+_operator(_add, operator.add, operator.iadd)
+_operator(lambda builder, a, b: _add(builder, a, _negate(builder, b)), operator.sub, operator.isub)
+_operator(_multiply, operator.mul, operator.imul)
+_operator(_divide, operator.truediv, operator.itruediv)
+
+conj = _function(_conjugate)
+real = _function(lambda builder, a: a[:1], parts=1)
+imag = _function(lambda builder, a: a[1:], parts=1)
+join = _function(lambda builder, a, b: a + b, parts=2)  # join(real part, imaginary part)
+power = _function(lambda builder, a: _inner(builder, a, a), parts=1)  # |a|^2
+inner = _function(_inner, parts=1)  # the real part of conj(a) b
+sqrt = _function(_root)
+where_above = _function(_choose)  # where_above(a, b, then, otherwise): `then` in the lanes where a > b
+maximum = _function(lambda builder, a, b: _choose(builder, a, b, a, b))  # a NaN in `a` gives `b`
+minimum = _function(lambda builder, a, b: _choose(builder, b, a, a, b))
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the rows: one row."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        rows = _unpack(context, builder, value, values[0])
+        # Two chains: each product still fuses into its addition, at half the latency of one.
+        chains = rows[:2]
+        for i, row in enumerate(rows[2:]):
+            chains[i % 2] = _add(builder, chains[i % 2], row)
+        return _pack(builder, [_add(builder, *chains)] if len(chains) == 2 else chains)
+
+    return Lanes(1, value.parts)(value), generate

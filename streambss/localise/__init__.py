@@ -1,0 +1,1 @@
+"""MUSIC and talker tracking."""

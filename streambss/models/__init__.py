@@ -1,0 +1,1 @@
+"""FastMNMF and the filters that it drives."""

@@ -1,0 +1,30 @@
+"""What the separator hands back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Talker:
+    """One talker, as known at one moment."""
+
+    number: int  # counts from 1 and is never reused
+    slot: int  # the column of `Result.audio` that carries them
+    azimuth_deg: float
+    elevation_deg: float | None  # None where the array or the profile cannot tell
+    active: bool
+    time_s: float  # the input time at which this was known
+
+
+@dataclass(frozen=True)
+class Result:
+    """A stretch of separated sound. Laid end to end, the results cover the input sample for sample."""
+
+    start: int  # where `audio[0]` lies on the input's time line, in samples
+    audio: np.ndarray  # (samples, slots) float32: each talker as the first microphone hears them
+    rest: np.ndarray  # (samples,) float32: what belongs to no talker
+    owners: np.ndarray  # (samples, slots) int32: the number of the talker in each slot, or 0
+    talkers: tuple[Talker, ...]  # everyone known now
+    events: tuple[Talker, ...]  # everyone known at each localiser step since the previous result
+    warnings: tuple[str, ...]  # faults newly found in the input
