@@ -1,0 +1,41 @@
+"""The `streambss` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from streambss.cli.options import report
+from streambss.errors import StreambssError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"streambss {version('streambss')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _streambss(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Separate the sound of a microphone array: each talker on a channel of their own."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="streambss")
+    except StreambssError as error:
+        report(error)
+        sys.exit(1)

@@ -1,0 +1,238 @@
+"""A microphone array: where its microphones are, and which of a device's channels carry them."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streambss.errors import StreambssError
+from streambss.geometry.arrayfile import find_array_file, preset_files, read_array_file
+
+MIN_MICS, MAX_MICS = 2, 16
+MIN_RATE_HZ, MAX_RATE_HZ = 8000, 192000
+MIN_SPACING_M, MAX_WIDTH_M = 0.001, 2.0
+MAX_CHANNELS = 1024  # libsndfile's own limit
+
+_CUT_NAME_LENGTH = 31  # Windows MME cuts device names here
+_TELLING_LENGTH = 12  # less of a name than this ("ReSpeaker 4") could be another product's
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class MicArray:
+    """Microphone positions in metres, as (x, y) or (x, y, z), and each one's device channel, counted from 0."""
+
+    positions: np.ndarray  # (mics, 3) float64, read-only
+    channels: tuple[int, ...]
+    name: str
+    device_channels: int | None  # how many channels the device has; None if only `channels` is known
+    rate: int | None  # the device's native rate
+    device_names: tuple[str, ...]  # parts of the names that operating systems give the device
+    advice: str  # what to do when the device offers too few channels
+    note: str  # what an owner should know
+
+    def __init__(
+        self,
+        positions: ArrayLike,
+        channels: Sequence[int] | None = None,
+        name: str = "array",
+        *,
+        device_channels: int | None = None,
+        rate: int | None = None,
+        device_names: Sequence[str] = (),
+        advice: str = "",
+        note: str = "",
+    ) -> None:
+        positions = _checked_positions(positions)
+        if channels is None:
+            channels = range(len(positions))
+            device_channels = len(positions) if device_channels is None else device_channels
+        channels = _checked_channels(channels, len(positions))
+        if device_channels is not None:
+            device_channels = _whole(device_channels, "The device's channel count", max(channels) + 1, MAX_CHANNELS)
+        if rate is not None:
+            rate = _whole(rate, "The rate in Hz", MIN_RATE_HZ, MAX_RATE_HZ)
+        device_names = tuple(device_names) if _is_list(device_names) else (device_names,)  # type: ignore[assignment]
+        for text in (name, advice, note, *device_names):
+            if not isinstance(text, str):
+                raise StreambssError(f"Names and notes are text: put {text!r} in quotes.")
+        vars(self).update(positions=positions, channels=channels, name=name, advice=advice, note=note)
+        vars(self).update(device_channels=device_channels, rate=rate, device_names=device_names)
+
+    @classmethod
+    def load(cls, name_or_path: str | Path) -> "MicArray":
+        """A preset by its name, in any letter case, or an array file."""
+        path = find_array_file(name_or_path)
+        fields = read_array_file(path)
+        try:
+            return cls(**fields)
+        except StreambssError as error:
+            raise StreambssError(f"The array file {path} cannot be used. {error}") from None
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def capture_channels(self) -> int:
+        """How many channels to open on the device."""
+        return self.device_channels or max(self.channels) + 1
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the microphones lie on a straight line, so that front and back sound the same."""
+        return _is_line(self.positions)
+
+    @property
+    def ambiguity(self) -> str:
+        """Which azimuths this shape cannot tell apart, as a sentence; empty if it can tell them all."""
+        from_above = self.positions[:, :2]
+        if np.ptp(from_above, axis=0).max() < MIN_SPACING_M:
+            return "The microphones lie on a vertical line, which cannot tell azimuths: lay the array flat."
+        if _is_line(from_above):
+            shape = "on a line" if self.is_linear else "in an upright plane"
+            return f"The microphones lie {shape}, so front and back are ambiguous: a talker may be on either side."
+        return ""
+
+    def pick(self, block: np.ndarray) -> np.ndarray:
+        """The microphones (samples, mics) of a block (samples, channels).
+
+        The block is in the device's layout or has the microphones alone; if both fit, it is in the device's layout.
+        """
+        block = np.asarray(block)
+        if block.ndim != 2:
+            raise StreambssError(f"Audio must have the shape (samples, channels), not {block.shape}.")
+        count = block.shape[1]
+        if count == self.capture_channels or (self.device_channels is None and count > self.capture_channels):
+            return block[:, self.channels]
+        if count == len(self):
+            return block
+        raise StreambssError(self._misfit(count))
+
+    def rotated(self, degrees: float) -> "MicArray":
+        """The array turned counter-clockwise about the z axis, which adds `degrees` to every azimuth."""
+        if not math.isfinite(degrees):
+            raise StreambssError(f"The rotation must be a number of degrees, not {degrees}.")
+        cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+        return replace(self, positions=self.positions @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
+
+    def mirrored(self) -> "MicArray":
+        """The array with y negated, which makes azimuths run the other way round."""
+        return replace(self, positions=self.positions * [1, -1, 1])
+
+    def _misfit(self, count: int) -> str:
+        needs = f"{len(self)}, one for each microphone"
+        if self.device_channels is None:
+            needs += f", or at least {self.capture_channels} for its channel map"
+        elif self.device_channels != len(self):
+            needs += f", or the device's {self.device_channels}"
+        if count < len(self):
+            remedy = self.advice or "Record every microphone on a channel of its own, or choose another array."
+        else:
+            remedy = "Choose another array, or list the microphones' channels under `channels` in an array file."
+        channels = "1 channel" if count == 1 else f"{count} channels"
+        return f"The audio has {channels}, but {self.name!r} needs {needs}. {remedy}"
+
+
+def presets() -> dict[str, MicArray]:
+    """The arrays that come with streambss, by the names that `MicArray.load` takes."""
+    return {name: MicArray.load(path) for name, path in preset_files().items()}
+
+
+def match_device(device_name: str, input_channels: int) -> MicArray | None:
+    """The one preset that fits a sound device. Where there is none, `device_advice` may know why."""
+    fitting = [array for array in _named_like(device_name).values() if input_channels >= array.capture_channels]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def device_advice(device_name: str, input_channels: int) -> str | None:
+    """The cause and the remedy, if a device has a preset's name and yet `match_device` does not choose one."""
+    named = _named_like(device_name)
+    if not named or input_channels == 0 or match_device(device_name, input_channels):
+        return None
+    fitting = [f"--array {name}" for name, array in named.items() if input_channels >= array.capture_channels]
+    if fitting:
+        return f"{device_name!r} is the name of more than one array. Choose {' or '.join(fitting)}."
+    array = next(iter(named.values()))
+    cause = f"{device_name!r} offers {input_channels} of the {array.capture_channels} channels that the array needs."
+    windows = "On Windows, try the same device under WASAPI, WDM-KS or ASIO, since MME may offer only two."
+    return " ".join(filter(None, [cause, array.advice, windows]))
+
+
+def _named_like(device_name: str) -> dict[str, MicArray]:
+    shown = _words(device_name)
+    maybe_cut = len(device_name) in (_CUT_NAME_LENGTH - 1, _CUT_NAME_LENGTH)  # a space at the cut may be gone
+
+    def fits(part: str) -> bool:
+        beginnings = tuple(part[:length] for length in range(_TELLING_LENGTH, len(part)))
+        return part in shown or (maybe_cut and shown.endswith(beginnings))
+
+    return {name: array for name, array in presets().items() if any(fits(_words(n)) for n in array.device_names)}
+
+
+def _words(name: str) -> str:
+    """Sound servers replace a name's spaces and punctuation with underscores."""
+    return re.sub(r"[\W_]+", " ", name.lower()).strip()
+
+
+def _is_line(points: np.ndarray) -> bool:
+    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    return bool(spread[1] < 0.02 * spread[0])  # allows for coordinates rounded to the millimetre
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 10**30
+
+
+def _whole(value: Any, what: str, lowest: int, highest: int) -> int:
+    if not (_is_number(value) and (isinstance(value, Integral) or value % 1 == 0) and lowest <= value <= highest):
+        raise StreambssError(f"{what} must be a whole number from {lowest} to {highest}, not {value!r}.")
+    return int(value)
+
+
+def _checked_positions(mics: Any) -> np.ndarray:
+    if not _is_list(mics) or not all(_is_list(mic) for mic in mics):
+        raise StreambssError("Give a position for each microphone, such as mics = [[0.03, 0], [-0.03, 0]].")
+    if not MIN_MICS <= len(mics) <= MAX_MICS:
+        remedy = "Add the others." if len(mics) < MIN_MICS else f"Choose {MAX_MICS} of them with `channels`."
+        raise StreambssError(f"An array needs {MIN_MICS} to {MAX_MICS} microphones, not {len(mics)}. {remedy}")
+    positions = np.zeros((len(mics), 3))
+    for index, mic in enumerate(mics):
+        if len(mic) not in (2, 3) or not all(_is_number(value) for value in mic):
+            raise StreambssError(
+                f"Microphone {index + 1} is at {str(mic)[:80]}. Give [x, y] or [x, y, z] as plain numbers, in metres."
+            )
+        positions[index, : len(mic)] = mic
+    distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    if distances.max() >= MAX_WIDTH_M:
+        raise StreambssError(
+            f"The array is {distances.max():.4g} m wide, and must be under {MAX_WIDTH_M:g} m. The coordinates look "
+            "like millimetres or centimetres: give them in metres (32 mm is 0.032)."
+        )
+    if (too_close := np.argwhere(np.triu(distances < MIN_SPACING_M * 0.999, k=1))).size:
+        first, second = too_close[0] + 1
+        raise StreambssError(
+            f"Microphones {first} and {second} are at the same position, or under {MIN_SPACING_M * 1000:g} mm apart. "
+            "Give each its own position, in metres."
+        )
+    positions.flags.writeable = False
+    return positions
+
+
+def _checked_channels(channels: Any, mics: int) -> tuple[int, ...]:
+    if not _is_list(channels) or len(channels) != mics:
+        raise StreambssError(
+            f"`channels` must list one device channel for each of the {mics} microphones, not {str(channels)[:80]}."
+        )
+    checked = tuple(_whole(channel, "Each entry of `channels`", 0, MAX_CHANNELS - 1) for channel in channels)
+    if len(set(checked)) < mics:
+        raise StreambssError(f"`channels` names a channel twice, in {list(checked)}. Give each microphone its own.")
+    return checked

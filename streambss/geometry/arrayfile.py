@@ -1,0 +1,68 @@
+"""Find and read array files, the presets among them."""
+
+import re
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from streambss.errors import StreambssError
+from streambss.textfiles import read_toml
+
+MAX_BYTES = 64 * 1024
+
+# From the keys of the file to the fields of MicArray.
+_FIELDS = {"mics": "positions", "channels": "channels", "name": "name", "note": "note"}
+_DEVICE_FIELDS = {"names": "device_names", "channels": "device_channels", "rate": "rate", "advice": "advice"}
+
+
+def preset_files() -> dict[str, Path]:
+    folder = Path(__file__).with_name("presets")  # in a wheel
+    if not folder.is_dir():
+        folder = Path(__file__).resolve().parents[2] / "arrays"  # in a checkout
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_array_file(name_or_path: str | Path) -> Path:
+    """A preset's file or the user's own. A preset's name means the same in every working folder."""
+    text = str(name_or_path)
+    known = preset_files()
+    name = re.sub(r"[\s_]+", "-", text.strip().lower())
+    if name in known:
+        return known[name]
+    path = Path(text)
+    try:
+        path = path.expanduser()
+        if text and path.exists():
+            return path
+    except (OSError, RuntimeError):  # too long for a path, out of reach, or in nobody's home folder
+        pass
+    close = [preset for preset in known if name and name in preset] or get_close_matches(name, known)
+    guess = f" Did you mean {' or '.join(close)}?" if close else ""
+    raise StreambssError(
+        f"There is no array preset or file called {text!r}.{guess} `streambss arrays` lists the presets."
+    )
+
+
+def read_array_file(path: Path) -> dict[str, Any]:
+    """The arguments for MicArray, which checks their values."""
+    table = read_toml(path, "array file", MAX_BYTES)
+    device = table.pop("device", {})
+    if not isinstance(device, dict):
+        raise StreambssError(f"In the array file {path}, `device` must be a table that begins with a line [device].")
+    fields = _rename(table, _FIELDS, f"The array file {path}")
+    if "positions" not in fields:
+        raise StreambssError(
+            f"The array file {path} has no microphones, or is cut off. "
+            "Add their positions in metres, such as mics = [[0.03, 0], [-0.03, 0]]."
+        )
+    return {"name": path.stem} | fields | _rename(device, _DEVICE_FIELDS, f"[device] in the array file {path}")
+
+
+def _rename(table: dict[str, Any], fields: dict[str, str], label: str) -> dict[str, Any]:
+    # A misspelt `channels` that was passed over would silently pick the wrong microphones.
+    for key in table:
+        if key not in fields:
+            close = get_close_matches(key, fields, n=1)
+            remedy = f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(fields)}."
+            raise StreambssError(f"{label} has an unknown key {key!r}. {remedy}")
+    return {fields[key]: value for key, value in table.items()}

@@ -1,0 +1,86 @@
+"""Read the files that people type, however their editor saved them."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from streambss.errors import StreambssError
+
+# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# What word processors and data sheets put in place of spaces, minus signs and quotes.
+_PLAIN = str.maketrans("\u00a0\u2009\u202f\u3000\u2212\u2013\u201c\u201d\u201e\u2018\u2019", '    --"""\'\'', "\u200b")
+_UNDECODED = "\ufffd"
+
+
+def read_toml(path: str | Path, what: str, max_bytes: int) -> dict[str, Any]:
+    """The contents of a TOML file, with every key in lower case. `what` names it in messages: "array file"."""
+    label = f"The {what} {path}"
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        cause = "it is a folder" if Path(path).is_dir() else error.strerror
+        raise StreambssError(f"{label} cannot be read: {cause}. Check the path.") from None
+    if len(data) > max_bytes:
+        raise StreambssError(f"{label} is larger than the limit of {max_bytes / 1024:g} KiB. Is it the right file?")
+    text = _decode(data)
+    if "\0" in text:
+        raise StreambssError(f"{label} is not a text file. Give a file in TOML format.")
+    try:
+        table = _tidy(_parse(text, label), label)
+    except (RecursionError, ValueError):
+        raise StreambssError(f"{label} has too many nested brackets or digits. Is it the right file?") from None
+    if not table:
+        raise StreambssError(f"{label} is empty. Fill it in and save it again.")
+    return table
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:  # UTF-16 without a mark: TOML begins with an ASCII character
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # Bytes of an unknown code page do no harm in comments; `_tidy` refuses them in values.
+    text = data.decode(encoding, errors="replace")
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _parse(text: str, label: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        pass
+    try:
+        return tomllib.loads(text.translate(_PLAIN))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        if place is None:
+            raise StreambssError(
+                f"{label} ends in the middle of a value: it is cut off, or lacks a closing bracket or quote."
+            ) from None
+        line = text.split("\n")[int(place[1]) - 1].strip()
+        remedy = "Write decimals with a point: 0.03." if re.search(r"\b0,\d\d", line) else "Correct that line."
+        raise StreambssError(f"{label} is not valid TOML: {error}, in {line[:80]!r}. {remedy}") from None
+
+
+def _tidy(value: Any, label: str) -> Any:
+    if isinstance(value, list):
+        return [_tidy(item, label) for item in value]
+    if isinstance(value, dict):
+        table = {}
+        for typed, item in value.items():
+            key = typed.strip().lower()
+            if key in table:
+                raise StreambssError(f"{label} sets {key!r} twice (letter case does not count). Remove one.")
+            table[key] = _tidy(item, label)
+        return table
+    if isinstance(value, str) and _UNDECODED in value:
+        raise StreambssError(f"{label} has an unknown text encoding, in {value[:80]!r}. Save it as UTF-8.")
+    return value
