@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -189,11 +188,13 @@ def _is_list(value: Any) -> bool:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 10**30
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        return False
+    return bool(-1e30 < value < 1e30)  # rules out NaN, and whatever would overflow when squared
 
 
 def _whole(value: Any, what: str, lowest: int, highest: int) -> int:
-    if not (_is_number(value) and (isinstance(value, Integral) or value % 1 == 0) and lowest <= value <= highest):
+    if not (_is_number(value) and value % 1 == 0 and lowest <= value <= highest):
         raise StreambssError(f"{what} must be a whole number from {lowest} to {highest}, not {value!r}.")
     return int(value)
 

@@ -1,0 +1,64 @@
+"""A mono float WAV file that is valid after every write, and at any length.
+
+soundfile cannot choose between WAV and RF64 once a file is open, and few programs read RF64. So the header
+reserves room for RF64's sizes, and uses it only past 4 GB (EBU Tech 3306).
+"""
+
+import struct
+from io import BufferedRandom
+from pathlib import Path
+
+import numpy as np
+
+_SAMPLE_BYTES = 4
+_IEEE_FLOAT = 3
+_MAX_SIZE = 0xFFFFFFFF
+_HEADER = struct.Struct("<4sI4s 4sIQQQI 4sIHHIIHHH 4sII 4sI")
+
+
+class GrowingWav:
+    """Writes at given sample positions. What is skipped is silence, which takes no time or memory to write."""
+
+    def __init__(self, path: Path, rate: int) -> None:
+        self._path, self._rate, self._samples = path, rate, 0
+        self._file: BufferedRandom | None = path.open("x+b")
+        self.extend(0)
+
+    def write(self, start: int, audio: np.ndarray) -> None:
+        file = self._opened()
+        file.seek(_HEADER.size + start * _SAMPLE_BYTES)
+        file.write(np.ascontiguousarray(audio, "<f4").data)
+        self.extend(start + len(audio))
+
+    def extend(self, samples: int) -> None:
+        """Pad with silence to at least this length, and bring the header up to date."""
+        file = self._opened()
+        samples = max(samples, self._samples)
+        file.truncate(_HEADER.size + samples * _SAMPLE_BYTES)
+        file.seek(0)
+        file.write(_header(samples, self._rate))
+        file.flush()
+        self._samples = samples
+
+    def close(self) -> None:
+        """Give up the file handle. A later write opens the file again."""
+        file, self._file = self._file, None
+        if file is not None:
+            file.close()
+
+    def _opened(self) -> BufferedRandom:
+        if self._file is None:
+            self._file = self._path.open("r+b")
+        return self._file
+
+
+def _header(samples: int, rate: int) -> bytes:
+    data_size = samples * _SAMPLE_BYTES
+    riff_size = _HEADER.size - 8 + data_size
+    if riff_size < _MAX_SIZE:
+        opening = (b"RIFF", riff_size, b"WAVE", b"JUNK", 28, 0, 0, 0, 0)
+    else:
+        opening = (b"RF64", _MAX_SIZE, b"WAVE", b"ds64", 28, riff_size, data_size, samples, 0)
+        samples = data_size = _MAX_SIZE
+    encoding = (b"fmt ", 18, _IEEE_FLOAT, 1, rate, rate * _SAMPLE_BYTES, _SAMPLE_BYTES, 8 * _SAMPLE_BYTES, 0)
+    return _HEADER.pack(*opening, *encoding, b"fact", 4, samples, b"data", data_size)
