@@ -1,0 +1,92 @@
+"""Turn a scene into a mixture, and the truth that a separation is scored against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streambss.errors import StreambssError
+from streambss.geometry.array import MicArray
+from streambss.lab import checks, signals
+from streambss.lab.acoustics import hear_diffuse, hear_placed
+from streambss.lab.activity import Spans, span_mask, speech_spans
+from streambss.lab.scene import Scene
+
+NOMINAL_DBFS = -30  # the RMS level that a scene's 0 dB stands for
+HIGHEST_PEAK = 0.95
+_TALKER_STREAM, _NOISE_STREAM, _SENSOR_STREAM = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Rendering:
+    scene: Scene
+    mixture: np.ndarray  # (samples, mics) float32: the microphones alone, in the array's order
+    images: np.ndarray  # (talkers, samples) float32: each talker alone at the first microphone
+    speech_s: tuple[Spans, ...]  # for each talker, the starts and ends of their speech
+
+    @property
+    def rate(self) -> int:
+        return self.scene.rate
+
+    @property
+    def array(self) -> MicArray:
+        """The scene's array without its device's channel map, which `mixture` does not follow."""
+        return MicArray(self.scene.array.positions, name=self.scene.array.name)
+
+    @property
+    def speaking(self) -> np.ndarray:
+        """`speech_s` as a mask: (talkers, samples)."""
+        masks = [span_mask(spans, self.scene.samples, self.rate) for spans in self.speech_s]
+        return np.array(masks, bool).reshape(self.images.shape)
+
+    def directions(self, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """True azimuths and elevations in degrees: (talkers, times) each."""
+        return self.scene.directions(times_s)
+
+
+def _amplitude(level_db: float) -> float:
+    return 10 ** ((NOMINAL_DBFS + level_db) / 20)
+
+
+def _set_level(heard: np.ndarray, sounding: np.ndarray | slice, level_db: float) -> None:
+    # All the energy counts, even what arrives after the sound has stopped, so that a short one is not blown up.
+    power = np.square(heard[0], dtype=float).sum() / max(1, heard[0, sounding].size)
+    if not power:
+        raise StreambssError("it ends before anything is heard. Move start_s and end_s further apart.")
+    heard *= _amplitude(level_db) / np.sqrt(power)
+
+
+def render(scene: Scene) -> Rendering:
+    """The same scene gives the same sound. Each part has a random stream of its own, so adding one changes no other."""
+    mics = len(scene.array)
+    mixture = np.zeros((scene.samples, mics), np.float32)
+    images, speech_s = np.zeros((len(scene.talkers), scene.samples), np.float32), []
+    # Every voice is read before the slow part, so that a bad file is reported at once.
+    for index, talker in enumerate(scene.talkers):
+        with checks.blaming(f"talker {index + 1}"):
+            images[index] = signals.speech(talker, scene, np.random.default_rng([scene.seed, _TALKER_STREAM, index]))
+        speech_s.append(speech_spans(images[index], scene.rate))
+
+    for index, noise in enumerate(scene.noises):
+        with checks.blaming(f"noise {index + 1}"):
+            rng = np.random.default_rng([scene.seed, _NOISE_STREAM, index])
+            copies = signals.noise_copies(noise, 1 if noise.is_placed else mics, scene, rng)
+            heard = hear_placed(next(copies), noise, scene) if noise.is_placed else hear_diffuse(copies, scene)
+            _set_level(heard, signals.extent(noise, scene), noise.level_db)
+        mixture += heard.T
+
+    for index, talker in enumerate(scene.talkers):
+        with checks.blaming(f"talker {index + 1}"):
+            heard = hear_placed(images[index], talker, scene)
+            _set_level(heard, span_mask(speech_s[index], scene.samples, scene.rate), talker.level_db)
+        mixture += heard.T
+        images[index] = heard[0]
+
+    rng = np.random.default_rng([scene.seed, _SENSOR_STREAM])
+    for channel in mixture.T:
+        channel += _amplitude(scene.sensor_noise_db) * rng.standard_normal(scene.samples, np.float32)
+
+    peak = max(mixture.max(), -mixture.min(), images.max(initial=0), -images.min(initial=0))
+    if peak > HIGHEST_PEAK:
+        mixture *= HIGHEST_PEAK / peak
+        images *= HIGHEST_PEAK / peak
+    return Rendering(scene, mixture, images, tuple(speech_s))

@@ -1,0 +1,132 @@
+"""A scene: a room, an array and what sounds there. A Scene that exists has been checked."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from streambss.errors import StreambssError
+from streambss.geometry.array import MicArray
+from streambss.lab import checks
+from streambss.lab.sounds import MAX_DURATION_S, MAX_SIDE_M, Noise, Sound, Speaker
+from streambss.lab.walls import LATE_STEP_M, Walls, image_count
+
+MAX_SOUNDS = 12  # of each kind
+MAX_SAMPLES = 300_000_000  # over all microphones and talkers, since a rendering is held in memory
+MAX_IMAGES = 2_000_000_000  # over all places and microphones: some minutes of work
+MAX_PATH_M = 200
+MAX_SEED = 2**32 - 1
+MAX_SPEED_M_S = 10
+MIN_CLEARANCE_M = 0.05
+TABLE_HEIGHT_M = 1.0
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The room reaches from the origin to `room_m`, and the array's axes are the room's."""
+
+    array: MicArray
+    talkers: Sequence[Speaker] = ()
+    noises: Sequence[Noise] = ()
+    _: KW_ONLY
+    duration_s: float = 20.0
+    room_m: Sequence[float] = (6.0, 5.0, 2.8)
+    rt60_s: float = 0.3  # 0: no reflections
+    array_position_m: Sequence[float] | None = None  # None: on a table near the middle of the room
+    sensor_noise_db: float = -40.0  # white, independent at each microphone; -inf: none
+    rate: int = 16_000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            talkers=tuple(self.talkers),
+            noises=tuple(self.noises),
+            duration_s=checks.number("duration_s", self.duration_s, 0.1, MAX_DURATION_S),
+            room_m=checks.point("room_m", self.room_m, 1, MAX_SIDE_M),
+            rt60_s=checks.number("rt60_s (in seconds)", self.rt60_s, 0, 10),
+            sensor_noise_db=checks.number("sensor_noise_db", self.sensor_noise_db, -np.inf, 40),
+            rate=checks.whole("rate (in Hz)", self.rate, 8000, 192_000),
+            seed=checks.whole("seed", self.seed, 0, MAX_SEED),
+        )
+        if self.array_position_m is not None:
+            checks.settle(self, array_position_m=checks.point("array_position_m", self.array_position_m, 0, MAX_SIDE_M))
+        self._check_size()
+        walls = Walls.for_rt60(self.room_m, self.rt60_s)
+        with checks.blaming("the array"):
+            self._check_inside(self.microphones_m, "Change array_position_m or enlarge room_m.")
+        for label, sound in self.labelled_sounds():
+            with checks.blaming(label):
+                self._check_sound(sound)
+        places = sum(1 + self._path_m(sound) / LATE_STEP_M for _, sound in self.labelled_sounds() if sound.is_placed)
+        if places * len(self.array) * image_count(walls.order) > MAX_IMAGES:
+            raise StreambssError("the scene would take too long to render. Lower rt60_s or shorten the paths.")
+
+    @property
+    def samples(self) -> int:
+        return round(self.duration_s * self.rate)
+
+    @property
+    def centre_m(self) -> np.ndarray:
+        """The middle of the microphones, from which directions are measured."""
+        if self.array_position_m is not None:
+            return np.array(self.array_position_m)
+        # Off the room's planes of symmetry, where reflections would arrive in pairs.
+        return np.array([0.48 * self.room_m[0], 0.47 * self.room_m[1], min(TABLE_HEIGHT_M, 0.4 * self.room_m[2])])
+
+    @property
+    def microphones_m(self) -> np.ndarray:
+        return self.centre_m + self.array.positions - self.array.positions.mean(axis=0)
+
+    def labelled_sounds(self) -> Iterator[tuple[str, Sound]]:
+        for kind, sounds in ("talker", self.talkers), ("noise", self.noises):
+            yield from ((f"{kind} {number}", sound) for number, sound in enumerate(sounds, 1))
+
+    def positions(self, sound: Sound, times_s: np.ndarray) -> np.ndarray:
+        return sound.positions(times_s, self.centre_m, self.duration_s)
+
+    def route(self, sound: Sound) -> tuple[np.ndarray, np.ndarray]:
+        """A sound's whole path, finely sampled: times (points,) and positions (points, 3)."""
+        reached_s = sound.waypoint_times_s(self.duration_s)
+        times_s = np.interp(np.arange(360 * (len(reached_s) - 1) + 1) / 360, np.arange(len(reached_s)), reached_s)
+        return times_s, self.positions(sound, times_s)
+
+    def directions(self, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """True azimuths and elevations in degrees: (talkers, times) each."""
+        offsets = np.array([self.positions(talker, times_s) - self.centre_m for talker in self.talkers])
+        x, y, z = offsets.reshape(len(self.talkers), len(times_s), 3).transpose(2, 0, 1)
+        return np.degrees(np.arctan2(y, x)).round(9) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+    def _path_m(self, sound: Sound) -> float:
+        return np.linalg.norm(np.diff(self.route(sound)[1], axis=0), axis=1).sum()
+
+    def _check_size(self) -> None:
+        if max(len(self.talkers), len(self.noises)) > MAX_SOUNDS:
+            raise StreambssError(f"a scene holds at most {MAX_SOUNDS} talkers and {MAX_SOUNDS} noises. Remove some.")
+        longest_s = MAX_SAMPLES // ((len(self.array) + len(self.talkers)) * self.rate)
+        if self.duration_s > longest_s:
+            raise StreambssError(
+                f"the scene is too large to hold in memory. Lower duration_s to {longest_s}, or lower the rate."
+            )
+
+    def _check_inside(self, places: np.ndarray, remedy: str) -> None:
+        outside = ((places < 1e-3) | (places > np.array(self.room_m) - 1e-3)).any(axis=1)
+        if outside.any():
+            place, room = places[outside][0].round(2).tolist(), " x ".join(f"{side:g}" for side in self.room_m)
+            raise StreambssError(f"{place} is on a wall or outside the {room} m room. {remedy}")
+
+    def _check_sound(self, sound: Sound) -> None:
+        if sound.start_s >= self.duration_s:
+            raise StreambssError(
+                f"start_s is {sound.start_s:g}, but the scene ends at {self.duration_s:g} s. Raise duration_s."
+            )
+        if not sound.is_placed:
+            return
+        times_s, places = self.route(sound)
+        self._check_inside(places, "Move it nearer to the array or enlarge room_m.")
+        if np.linalg.norm(places[:, None] - self.microphones_m, axis=-1).min() < MIN_CLEARANCE_M:
+            raise StreambssError(f"it comes within {MIN_CLEARANCE_M:g} m of a microphone. Move it further away.")
+        if self._path_m(sound) > MAX_PATH_M:
+            raise StreambssError(f"its path is longer than {MAX_PATH_M} m. Shorten it.")
+        if (np.linalg.norm(np.diff(places, axis=0), axis=1) > MAX_SPEED_M_S * np.diff(times_s)).any():
+            raise StreambssError(f"it moves faster than {MAX_SPEED_M_S} m/s. Shorten the path or give it more time.")

@@ -1,0 +1,90 @@
+"""Scene files: TOML whose keys are the fields of Scene, Speaker and Noise."""
+
+import os
+from collections.abc import Collection
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from streambss.errors import StreambssError
+from streambss.geometry.array import MicArray
+from streambss.geometry.arrayfile import preset_files
+from streambss.lab import checks
+from streambss.lab.clips import NOISES, VOICES, clip_paths
+from streambss.lab.scene import Scene
+from streambss.lab.sounds import Noise, Speaker
+from streambss.textfiles import read_toml
+
+MAX_BYTES = 64 * 1024
+
+
+def read_scene(path: str | Path) -> Scene:
+    """Paths inside the file start from the file's own folder."""
+    table, folder = read_toml(path, "scene file", MAX_BYTES), Path(path).parent
+    with checks.blaming(f"In {path}"):
+        _check_keys(table, Scene)
+        if "array" not in table:
+            raise StreambssError('there is no array. Add a line such as array = "respeaker-usb-v2" at the top.')
+        table["array"] = _array(table["array"], folder)
+        for key, kind, label in ("talkers", Speaker, "talker"), ("noises", Noise, "noise"):
+            entries = table.get(key, [])
+            if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+                raise StreambssError(f"begin each {label} with the line [[{key}]], in double brackets.")
+            table[key] = []
+            for index, entry in enumerate(entries):
+                with checks.blaming(f"{label} {index + 1}"):
+                    _check_keys(entry, kind)
+                    default, names = (VOICES[index % len(VOICES)], VOICES) if kind is Speaker else (Noise.audio, NOISES)
+                    table[key].append(kind(**entry | {"audio": _audio(entry.get("audio", default), names, folder)}))
+        return Scene(**table)
+
+
+def array_file(scene_path: Path) -> Path | None:
+    """The array file that a scene file names, if any."""
+    value = read_toml(scene_path, "scene file", MAX_BYTES).get("array")
+    return _array_file(value, scene_path.parent) if isinstance(value, str) else None
+
+
+def _check_keys(table: dict[str, Any], kind: type) -> None:
+    known = [field.name for field in fields(kind)]
+    for key in table:
+        if key in known:
+            continue
+        close = [name for name in known if name.startswith(f"{key}_")] or get_close_matches(key, known, 1, 0.7)
+        if key in Scene.__annotations__:
+            remedy = "Move it above the first [[talkers]] or [[noises]] line."
+        elif close:
+            remedy = f"Did you mean {close[0]}?"
+        else:
+            remedy = f"The keys here are {', '.join(known)}."
+        raise StreambssError(f"the key {key[:60]!r} is unknown here. {remedy}")
+
+
+def _beside(name: str, folder: Path) -> Path:
+    return folder / os.path.expanduser(name.strip())  # noqa: PTH111 - Path.expanduser raises on an unknown user
+
+
+def _array_file(name: str, folder: Path) -> Path | None:
+    """A bare word that is no file is taken for a preset's name, so that a slip in it lists the presets."""
+    path = _beside(name, folder)
+    is_file = os.path.isfile(path) or name.lower().endswith(".toml")  # noqa: PTH113
+    return path if is_file and name.strip().lower() not in preset_files() else None
+
+
+def _array(value: Any, folder: Path) -> MicArray:
+    if isinstance(value, list):
+        return MicArray(value)
+    if not isinstance(value, str):
+        raise StreambssError("array must be a preset's name or a file, in quotes, or a list of [x, y, z] positions.")
+    return MicArray.load(_array_file(value, folder) or value)
+
+
+def _audio(value: Any, names: Collection[str], folder: Path) -> Any:
+    if not isinstance(value, str) or not value.strip():
+        return value  # the dataclass explains what is wrong with it
+    if value.strip().lower() in (*names, *VOICES):
+        return value.strip().lower()
+    path = _beside(value, folder)
+    clip_paths(path, tuple(names))
+    return path

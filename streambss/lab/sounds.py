@@ -1,0 +1,128 @@
+"""What sounds in a scene: talkers and noises, with their times and places."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from streambss.errors import StreambssError
+from streambss.geometry.steering import unit_vectors
+from streambss.lab import checks
+
+MAX_DURATION_S = 3600
+MAX_SIDE_M = 50
+MAX_WAYPOINTS = 100
+DEFAULT_DISTANCE_M = 1.2
+
+_POLAR_RANGES = {"azimuth_deg": (-3600, 3600), "elevation_deg": (-90, 90), "distance_m": (0.1, MAX_SIDE_M)}
+
+
+@dataclass(frozen=True)
+class Sound:
+    """A place is a direction from the array or a position in the room. A list of places is a path."""
+
+    audio: str | Path  # a built-in name, a file, or a folder of files
+    _: KW_ONLY
+    start_s: float = 0.0
+    end_s: float | None = None  # None: the scene's end
+    level_db: float = 0.0  # at the first microphone, while it sounds; 0 is an ordinary talker
+    azimuth_deg: float | Sequence[float] | None = None
+    elevation_deg: float | Sequence[float] | None = None  # None: 0
+    distance_m: float | Sequence[float] | None = None  # None: DEFAULT_DISTANCE_M
+    position_m: Sequence[float] | Sequence[Sequence[float]] | None = None
+    path_s: Sequence[float] | None = None  # when each place is reached; None: evenly from start to end
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.audio, str | Path) or not str(self.audio).strip():
+            raise StreambssError("audio must be a built-in name, a file or a folder, in quotes.")
+        checks.settle(
+            self,
+            start_s=checks.number("start_s", self.start_s, 0, MAX_DURATION_S),
+            level_db=checks.number("level_db", self.level_db, -100, 40),
+        )
+        if self.end_s is not None and checks.number("end_s", self.end_s, 0, MAX_DURATION_S) <= self.start_s:
+            raise StreambssError(f"end_s ({self.end_s:g}) must come after start_s ({self.start_s:g}).")
+        self._check_place()
+        self._check_path()
+
+    def _check_place(self) -> None:
+        polar = [key for key in _POLAR_RANGES if getattr(self, key) is not None]
+        if polar and self.position_m is not None:
+            raise StreambssError(f"position_m and {polar[0]} both give the place. Keep one of them.")
+        if polar and self.azimuth_deg is None:
+            raise StreambssError(f"{polar[0]} needs azimuth_deg beside it.")
+        for key in polar:
+            values = checks.numbers(key, getattr(self, key), *_POLAR_RANGES[key])
+            checks.settle(self, **{key: values if len(values) > 1 else values[0]})
+        if self.position_m is not None:
+            nested = checks.is_list(self.position_m) and any(map(checks.is_list, self.position_m))
+            places = self.position_m if nested else [self.position_m]
+            points = tuple(checks.point("position_m", place, 0, MAX_SIDE_M) for place in places)
+            checks.settle(self, position_m=points if len(points) > 1 else points[0])
+
+    def _check_path(self) -> None:
+        count = len(self._waypoints)
+        if count > MAX_WAYPOINTS:
+            raise StreambssError(f"the path has {count} places, but at most {MAX_WAYPOINTS} are allowed.")
+        if self.path_s is not None:
+            times = checks.numbers("path_s", self.path_s, 0, MAX_DURATION_S)
+            if len(times) != count or any(later <= earlier for earlier, later in pairwise(times)):
+                raise StreambssError(f"path_s must give one time for each place of the path ({count}), rising.")
+            checks.settle(self, path_s=times)
+
+    @property
+    def is_placed(self) -> bool:
+        return self.azimuth_deg is not None or self.position_m is not None
+
+    @property
+    def _waypoints(self) -> np.ndarray:
+        """(places, 3): x, y and z, or else azimuth, elevation and distance."""
+        if self.position_m is not None:
+            return np.array(self.position_m, ndmin=2)
+        columns = (self.azimuth_deg or 0.0, self.elevation_deg or 0.0, self.distance_m or DEFAULT_DISTANCE_M)
+        try:
+            return np.column_stack(np.broadcast_arrays(*(np.array(column) for column in columns)))
+        except ValueError:
+            raise StreambssError("lists in azimuth_deg, elevation_deg and distance_m must be equally long.") from None
+
+    def waypoint_times_s(self, scene_end_s: float) -> np.ndarray:
+        evenly = np.linspace(self.start_s, self.end_s or scene_end_s, len(self._waypoints))
+        return evenly if self.path_s is None else np.array(self.path_s)
+
+    def positions(self, times_s: np.ndarray, centre_m: np.ndarray, scene_end_s: float) -> np.ndarray:
+        """Where it is in the room: (times, 3). Directions are joined by arcs, and positions by straight lines."""
+        reached_s = self.waypoint_times_s(scene_end_s)
+        track = np.column_stack([np.interp(times_s, reached_s, column) for column in self._waypoints.T])
+        if self.position_m is not None:
+            return track
+        return centre_m + track[:, 2:] * unit_vectors(track[:, 0], track[:, 1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Speaker(Sound):
+    """A talker, who says the utterances of `audio` in a seeded order with a pause after each."""
+
+    pause_s: float | Sequence[float] = (0.3, 1.0)  # one length, or the shortest and the longest
+    repeat: bool = True  # begin again when the utterances run out
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.is_placed:
+            raise StreambssError("a talker needs a place. Give azimuth_deg or position_m.")
+        pauses = checks.numbers("pause_s", self.pause_s, 0, MAX_DURATION_S)
+        if len(pauses) > 2 or pauses[0] > pauses[-1]:
+            raise StreambssError("pause_s must be one number, or [shortest, longest].")
+        if not isinstance(self.repeat, bool):
+            raise StreambssError("repeat must be true or false, without quotes.")
+        checks.settle(self, pause_s=(pauses[0], pauses[-1]))
+
+
+@dataclass(frozen=True)
+class Noise(Sound):
+    """A steady sound: "fan", "pink", "white" or a looped recording. Without a place it is diffuse."""
+
+    audio: str | Path = "fan"
+    _: KW_ONLY
+    level_db: float = -20.0
