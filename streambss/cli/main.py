@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
+from streambss.cli.arrays import arrays
 from streambss.cli.options import report
+from streambss.cli.separate import separate
 from streambss.errors import StreambssError
 
 app = typer.Typer(
@@ -31,6 +33,10 @@ def _streambss(
     ] = False,
 ) -> None:
     """Separate the sound of a microphone array: each talker on a channel of their own."""
+
+
+app.command()(separate)
+app.command()(arrays)
 
 
 def main() -> None:

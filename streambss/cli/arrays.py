@@ -1,0 +1,59 @@
+"""`streambss arrays`: list the presets, or show one array."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+
+from streambss.cli.options import console
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from streambss.geometry.array import MicArray
+
+
+def arrays(
+    array: Annotated[
+        str | None, typer.Argument(metavar="[NAME|FILE]", help="Show this preset, or check this array file.")
+    ] = None,
+) -> None:
+    """List the array presets, or show one array in full."""
+    from streambss.geometry.array import MicArray, presets
+
+    output = Console(markup=False, emoji=False, highlight=False)
+    if array is None:
+        output.print(_overview(presets()))
+        console.print("Presets come from data sheets and published configurations, and are untested on hardware.")
+        console.print("`streambss arrays NAME` shows one in full.")
+        return
+    mics = MicArray.load(array)
+    device = f"{mics.capture_channels} channels" + (f" at {mics.rate} Hz" if mics.rate else "")
+    output.print(f"{mics.name}: {len(mics)} microphones, {device}")
+    output.print(_microphones(mics))
+    if mics.device_names:
+        output.print(f"Device names: {', '.join(mics.device_names)}")
+    for note in filter(None, [mics.ambiguity, mics.note, mics.advice]):
+        output.print(f"Note: {note}")
+
+
+def _overview(presets: dict[str, "MicArray"]) -> "Table":
+    from rich.table import Column, Table
+
+    facts = [Column(title, no_wrap=True) for title in ("Mics", "Channels", "kHz")]
+    table = Table(Column("Preset", no_wrap=True), "Array", *facts, box=None, pad_edge=False)
+    for name, array in presets.items():
+        channels = f"{min(array.channels)}-{max(array.channels)} of {array.capture_channels}"
+        shape = " (a line: front and back are ambiguous)" if array.is_linear else ""
+        table.add_row(name, array.name + shape, str(len(array)), channels, f"{(array.rate or 0) / 1000:g}")
+    return table
+
+
+def _microphones(array: "MicArray") -> "Table":
+    from rich.table import Column, Table
+
+    titles = ("Microphone", "Channel", "x (m)", "y (m)", "z (m)")
+    table = Table(*[Column(title, justify="right") for title in titles], box=None, pad_edge=False)
+    for number, (channel, position) in enumerate(zip(array.channels, array.positions, strict=True), 1):
+        table.add_row(str(number), str(channel), *[f"{metres:.4f}" for metres in position])
+    return table

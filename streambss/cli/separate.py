@@ -1,0 +1,161 @@
+"""`streambss separate`: run the streaming engine over recordings."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streambss.cli import options
+from streambss.cli.options import console, report, warn
+from streambss.errors import StreambssError
+
+if TYPE_CHECKING:
+    from streambss.engine.separator import Separator
+    from streambss.geometry.array import MicArray
+    from streambss.io.folder import OutputFolder
+    from streambss.io.recording import Recording
+
+_METHODS = ("stream",)
+_BLOCK_S = 0.5
+
+
+def separate(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings: WAV, FLAC, AIFF and more.")],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="DIR", help="The results' folder. Several inputs get a subfolder each.")
+    ],
+    array: options.ArrayOption = None,
+    rotate: options.RotateOption = 0.0,
+    mirror: options.MirrorOption = False,
+    profile: options.ProfileOption = "default",
+    method: Annotated[str, typer.Option(metavar="NAME", help="stream: the engine that `live` runs.")] = "stream",
+    max_talkers: options.MaxTalkersOption = None,
+    sources: Annotated[int | None, typer.Option(metavar="N", help="For stream, the same as --max-talkers.")] = None,
+    no_injection: options.NoInjectionOption = False,
+    force: options.ForceOption = False,
+) -> None:
+    """Separate recordings into a file per talker."""
+    from streambss.geometry.array import MicArray
+    from streambss.io.folder import OutputFolder
+
+    if method.lower() not in _METHODS:
+        raise StreambssError(f"There is no method {method!r}. Use --method {' or '.join(_METHODS)}, or leave it out.")
+    if sources is not None and max_talkers not in (None, sources):
+        raise StreambssError("--sources and --max-talkers disagree. Give only one of them.")
+    if array is None:
+        raise StreambssError(
+            "Separating needs the microphones' positions. Add --array with a preset from `streambss arrays`, "
+            "or with an array file."
+        )
+    mics = options.orient(MicArray.load(array), rotate, mirror)
+    max_talkers = sources if max_talkers is None else max_talkers
+    settings = {"method": method.lower(), "injection": not no_injection, "rotate_deg": rotate, "mirror": mirror}
+    open_folder = partial(OutputFolder, force=force, sources=no_injection, inputs=inputs)
+
+    failures = 0
+    for path, destination in zip(inputs, _destinations(inputs, out), strict=True):
+        try:
+            recording, folder = _open_checked(path, mics, partial(open_folder, destination))
+        except StreambssError as error:  # one bad file does not hold up the others
+            report(error)
+            failures += 1
+            continue
+        with recording, folder:
+            separator = options.build_separator(mics, recording.rate, profile, max_talkers, no_injection)
+            elapsed_s = _run(recording, separator, folder)
+            folder.close(_summary(recording, separator) | settings | {"elapsed_s": round(elapsed_s, 3)})
+        _print_outcome(folder)
+    if failures and len(inputs) > 1:
+        console.print(f"Separated {len(inputs) - failures} of {len(inputs)} recordings.")
+    raise typer.Exit(1 if failures else 0)
+
+
+def _destinations(inputs: list[Path], out: Path) -> list[Path]:
+    if len(inputs) == 1:
+        return [out]
+    names: dict[str, str] = {}  # by lower-case name, since many file systems ignore case
+    for path in inputs:
+        stem = path.stem.strip(". ") or "input"
+        candidates = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
+        name = next(name for name in candidates if name.lower() not in names)
+        names[name.lower()] = name
+    return [out / name for name in names.values()]
+
+
+def _open_checked(
+    path: Path, array: "MicArray", open_folder: Callable[[int], "OutputFolder"]
+) -> tuple["Recording", "OutputFolder"]:
+    """Make every refusal that this input can cause, before the engine takes time to load."""
+    import numpy as np
+
+    from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ
+    from streambss.io.recording import Recording
+
+    with ExitStack() as on_refusal:
+        recording = on_refusal.enter_context(Recording(path))
+        if not MIN_RATE_HZ <= recording.rate <= MAX_RATE_HZ:
+            raise StreambssError(
+                f"{path} has a sample rate of {recording.rate} Hz, and the limits are {MIN_RATE_HZ} to "
+                f"{MAX_RATE_HZ} Hz. Resample it, for example to 16000 Hz."
+            )
+        try:
+            array.pick(np.empty((0, recording.channels)))
+        except StreambssError as error:
+            raise StreambssError(f"{path} does not fit the array. {error}") from None
+        folder = open_folder(recording.rate)
+        on_refusal.pop_all()
+    return recording, folder
+
+
+def _run(recording: "Recording", separator: "Separator", folder: "OutputFolder") -> float:
+    """Returns the seconds that it took."""
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    from streambss.results import Result
+
+    def keep(result: Result) -> None:
+        folder.write(result)
+        for warning in result.warnings:
+            warn(warning)
+
+    began = time.perf_counter()
+    name = TextColumn("{task.description}", markup=False)
+    remaining = TimeRemainingColumn(elapsed_when_finished=True)
+    with Progress(name, BarColumn(), TaskProgressColumn(), remaining, console=console) as progress:
+        task = progress.add_task(recording.path.name, total=recording.samples)
+        for block in recording.blocks(round(_BLOCK_S * recording.rate)):
+            keep(separator.process(block))
+            progress.advance(task, len(block))
+        last = separator.flush()
+        keep(replace(last, warnings=(*last.warnings, *recording.warnings)))
+        progress.update(task, total=folder.samples, completed=folder.samples)
+    return time.perf_counter() - began
+
+
+def _summary(recording: "Recording", separator: "Separator") -> dict[str, Any]:
+    array = separator.array
+    return {
+        "input": str(recording.path),
+        "input_channels": recording.channels,
+        "array": {"name": array.name, "mics": array.positions.round(6), "channels": array.channels},
+        "profile": separator.profile,
+        "slots": separator.slots,
+        "lookahead_s": separator.lookahead_s,
+        "frames": separator.frames,
+        "updates": separator.updates,
+    }
+
+
+def _print_outcome(folder: "OutputFolder") -> None:
+    console.print(f"Wrote {folder.samples / folder.rate:.2f} s to {folder.path}")
+    for number, file in folder.files.items():
+        talker = folder.talkers.get(number)
+        console.print(f"  {file.name}" + (f"  at {round(talker.azimuth_deg) % 360} degrees" if talker else ""))
+    if not folder.files:
+        console.print("  Nobody was found: all the sound is in rest.wav.")
