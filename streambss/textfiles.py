@@ -61,7 +61,8 @@ def _parse(text: str, label: str) -> dict[str, Any]:
         return tomllib.loads(text.translate(_PLAIN))
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
-        if place is None:
+        lines = text.rstrip().split("\n")
+        if place is None or (int(place[1]) >= len(lines) and text.count("[") > text.count("]")):
             raise StreambssError(
                 f"{label} ends in the middle of a value: it is cut off, or lacks a closing bracket or quote."
             ) from None

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
-from streambss.cli.options import console
-
 if TYPE_CHECKING:
     from rich.table import Table
 
@@ -24,8 +22,11 @@ def arrays(
     output = Console(markup=False, emoji=False, highlight=False)
     if array is None:
         output.print(_overview(presets()))
-        console.print("Presets come from data sheets and published configurations, and are untested on hardware.")
-        console.print("`streambss arrays NAME` shows one in full.")
+        output.print("\n* A line of microphones: front and back are ambiguous.")
+        output.print(
+            "Presets come from data sheets and published configurations, and are untested on hardware.", soft_wrap=True
+        )
+        output.print("`streambss arrays NAME` shows one in full.")
         return
     mics = MicArray.load(array)
     device = f"{mics.capture_channels} channels" + (f" at {mics.rate} Hz" if mics.rate else "")
@@ -34,7 +35,7 @@ def arrays(
     if mics.device_names:
         output.print(f"Device names: {', '.join(mics.device_names)}")
     for note in filter(None, [mics.ambiguity, mics.note, mics.advice]):
-        output.print(f"Note: {note}")
+        output.print(f"Note: {note}", soft_wrap=True)
 
 
 def _overview(presets: dict[str, "MicArray"]) -> "Table":
@@ -44,7 +45,7 @@ def _overview(presets: dict[str, "MicArray"]) -> "Table":
     table = Table(Column("Preset", no_wrap=True), "Array", *facts, box=None, pad_edge=False)
     for name, array in presets.items():
         channels = f"{min(array.channels)}-{max(array.channels)} of {array.capture_channels}"
-        shape = " (a line: front and back are ambiguous)" if array.is_linear else ""
+        shape = " *" if array.is_linear else ""
         table.add_row(name, array.name + shape, str(len(array)), channels, f"{(array.rate or 0) / 1000:g}")
     return table
 

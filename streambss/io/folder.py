@@ -33,13 +33,20 @@ def check_folder(path: Path, *, force: bool, inputs: Collection[Path] = (), extr
         for file in earlier:
             if file.is_dir():
                 raise StreambssError(f"The folder {file} has the name of a result. Move it, or choose another folder.")
-            if file.exists() and any(source.exists() and file.samefile(source) for source in inputs):
+            if any(_is_same_file(file, source) for source in inputs):
                 raise StreambssError(f"The results would replace the input {file}. Choose another folder.")
     if earlier and not force:
         raise StreambssError(
             f"{path} already holds results ({earlier[0].name}). Add --force to replace them, or choose another folder."
         )
     return earlier
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        return False
 
 
 class OutputFolder:
@@ -99,13 +106,12 @@ class OutputFolder:
             raise ValueError("The output folder is closed.")
         with _explaining(self.path):
             rest, events = self._start()
-            start = self.samples
-            self.samples += len(result.rest)
             self.talkers.update({talker.number: talker for talker in (*result.events, *result.talkers)})
             self._warnings.update(dict.fromkeys(result.warnings))
             if len(result.rest):
-                rest.write(start, result.rest)
-                self._write_slots(start, result)
+                rest.write(self.samples, result.rest)
+                self._write_slots(result)
+                self.samples += len(result.rest)  # last, so that `close` takes back a block written in part
             events.writelines(_event_line(talker) for talker in result.events)
             events.flush()
 
@@ -115,10 +121,11 @@ class OutputFolder:
             return
         self._closed = True
         with _explaining(self.path), ExitStack() as finishing:  # finishes every file, even if one fails
-            for file in self._start():
-                finishing.callback(file.close)
+            rest, events = self._start()
+            finishing.callback(events.close)
+            finishing.callback(self._finish, rest)
             for number in self._tracks.keys() | self.talkers.keys():
-                finishing.callback(self._finish_track, number)
+                finishing.callback(self._finish, self._track(number))
         text = json.dumps(self._summary() | (summary or {}), indent=2, default=_plain)
         with _explaining(self.path):
             (self.path / "summary.json").write_text(text + "\n", encoding="utf-8")
@@ -131,10 +138,10 @@ class OutputFolder:
             self._always_open = rest, (self.path / "events.jsonl").open("x", encoding="utf-8", newline="\n")
         return self._always_open
 
-    def _write_slots(self, start: int, result: Result) -> None:
+    def _write_slots(self, result: Result) -> None:
         in_slots = set(np.unique(result.owners).tolist()) - {0}
         for number in in_slots:
-            self._track(number).write(start, np.where(result.owners == number, result.audio, 0).sum(axis=1))
+            self._track(number).write(self.samples, np.where(result.owners == number, result.audio, 0).sum(axis=1))
         for number in self._in_slots - in_slots:  # a long recording may have more talkers than file handles
             self._tracks[number].close()
         self._in_slots = in_slots
@@ -147,10 +154,9 @@ class OutputFolder:
             self._tracks[number] = GrowingWav(self._track_path(number), self.rate)
         return self._tracks[number]
 
-    def _finish_track(self, number: int) -> None:
-        track = self._track(number)
+    def _finish(self, track: GrowingWav) -> None:
         try:
-            track.extend(self.samples)
+            track.resize(self.samples)
         finally:
             track.close()
 

@@ -17,28 +17,30 @@ _HEADER = struct.Struct("<4sI4s 4sIQQQI 4sIHHIIHHH 4sII 4sI")
 
 
 class GrowingWav:
-    """Writes at given sample positions. What is skipped is silence, which takes no time or memory to write."""
+    """Grows by writes at rising sample positions. What is skipped is silence, which takes no time or memory to write."""
 
     def __init__(self, path: Path, rate: int) -> None:
-        self._path, self._rate, self._samples = path, rate, 0
+        self._path, self._rate = path, rate
         self._file: BufferedRandom | None = path.open("x+b")
-        self.extend(0)
+        self.resize(0)
 
     def write(self, start: int, audio: np.ndarray) -> None:
         file = self._opened()
-        file.seek(_HEADER.size + start * _SAMPLE_BYTES)
-        file.write(np.ascontiguousarray(audio, "<f4").data)
-        self.extend(start + len(audio))
+        try:
+            file.seek(_HEADER.size + start * _SAMPLE_BYTES)
+            file.write(np.ascontiguousarray(audio, "<f4").data)
+            self.resize(start + len(audio))
+        except OSError:
+            self.close()  # drops what is left in the buffer, which would make every later call fail too
+            raise
 
-    def extend(self, samples: int) -> None:
-        """Pad with silence to at least this length, and bring the header up to date."""
+    def resize(self, samples: int) -> None:
+        """Cut or pad with silence to this length, and bring the header up to date."""
         file = self._opened()
-        samples = max(samples, self._samples)
         file.truncate(_HEADER.size + samples * _SAMPLE_BYTES)
         file.seek(0)
         file.write(_header(samples, self._rate))
         file.flush()
-        self._samples = samples
 
     def close(self) -> None:
         """Give up the file handle. A later write opens the file again."""
