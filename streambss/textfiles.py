@@ -18,6 +18,12 @@ _MARKS = (
 # What word processors and data sheets put in place of spaces, minus signs and quotes.
 _PLAIN = str.maketrans("\u00a0\u2009\u202f\u3000\u2212\u2013\u201c\u201d\u201e\u2018\u2019", '    --"""\'\'', "\u200b")
 _UNDECODED = "\ufffd"
+_REMEDIES = (
+    (f"^[^#]*{_UNDECODED}", "Its text encoding is unknown: save it as UTF-8."),
+    (r"\b0,\d\d", "Write decimals with a point: 0.03."),
+    (r"(?<![\w.])\.\d", "Write a digit before the point: 0.03."),
+    (r'"[^"]*\\', "Put text with backslashes in single quotes."),
+)
 
 
 def read_toml(path: str | Path, what: str, max_bytes: int) -> dict[str, Any]:
@@ -60,15 +66,18 @@ def _parse(text: str, label: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text.translate(_PLAIN))
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        lines = text.rstrip().split("\n")
-        if place is None or (int(place[1]) >= len(lines) and text.count("[") > text.count("]")):
-            raise StreambssError(
-                f"{label} ends in the middle of a value: it is cut off, or lacks a closing bracket or quote."
-            ) from None
-        line = text.split("\n")[int(place[1]) - 1].strip()
-        remedy = "Write decimals with a point: 0.03." if re.search(r"\b0,\d\d", line) else "Correct that line."
-        raise StreambssError(f"{label} is not valid TOML: {error}, in {line[:80]!r}. {remedy}") from None
+        raise StreambssError(f"{label} {_diagnosis(text, error)}") from None
+
+
+def _diagnosis(text: str, error: tomllib.TOMLDecodeError) -> str:
+    lines = text.rstrip().split("\n")
+    place = re.search(r"at line (\d+)", str(error))
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    line = lines[number - 1].strip()
+    remedy = next((remedy for sign, remedy in _REMEDIES if re.search(sign, line)), None)
+    if remedy is None and (place is None or (number == len(lines) and text.count("[") > text.count("]"))):
+        return "ends in the middle of a value: it is cut off, or lacks a closing bracket or quote."
+    return f"is not valid TOML: {error}, in {line[:80]!r}. {remedy or 'Correct that line.'}"
 
 
 def _tidy(value: Any, label: str) -> Any:

@@ -1,5 +1,6 @@
 """`streambss arrays`: list the presets, or show one array."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -38,7 +39,7 @@ def arrays(
         output.print(f"Note: {note}", soft_wrap=True)
 
 
-def _overview(presets: dict[str, "MicArray"]) -> "Table":
+def _overview(presets: Mapping[str, "MicArray"]) -> "Table":
     from rich.table import Column, Table
 
     facts = [Column(title, no_wrap=True) for title in ("Mics", "Channels", "kHz")]

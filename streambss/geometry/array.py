@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -137,9 +139,10 @@ class MicArray:
         return f"The audio has {channels}, but {self.name!r} needs {needs}. {remedy}"
 
 
-def presets() -> dict[str, MicArray]:
+@cache
+def presets() -> Mapping[str, MicArray]:
     """The arrays that come with streambss, by the names that `MicArray.load` takes."""
-    return {name: MicArray.load(path) for name, path in preset_files().items()}
+    return MappingProxyType({name: MicArray.load(path) for name, path in preset_files().items()})
 
 
 def match_device(device_name: str, input_channels: int) -> MicArray | None:

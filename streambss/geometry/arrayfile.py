@@ -55,7 +55,8 @@ def read_array_file(path: Path) -> dict[str, Any]:
             f"The array file {path} has no microphones, or is cut off. "
             "Add their positions in metres, such as mics = [[0.03, 0], [-0.03, 0]]."
         )
-    return {"name": path.stem} | fields | _rename(device, _DEVICE_FIELDS, f"[device] in the array file {path}")
+    fields["name"] = fields.get("name") or path.stem
+    return fields | _rename(device, _DEVICE_FIELDS, f"[device] in the array file {path}")
 
 
 def _rename(table: dict[str, Any], fields: dict[str, str], label: str) -> dict[str, Any]:

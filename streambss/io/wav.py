@@ -17,7 +17,7 @@ _HEADER = struct.Struct("<4sI4s 4sIQQQI 4sIHHIIHHH 4sII 4sI")
 
 
 class GrowingWav:
-    """Grows by writes at rising sample positions. What is skipped is silence, which takes no time or memory to write."""
+    """Grows by writes at rising sample positions. What is skipped is silence, and takes no memory."""
 
     def __init__(self, path: Path, rate: int) -> None:
         self._path, self._rate = path, rate

@@ -21,6 +21,12 @@ def test_one_array_is_shown_in_full(tmp_path):
     assert ["2", "2", "-0.0250", "0.0000", "0.0000"] in [line.split() for line in shown.splitlines()]
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    (tmp_path / "bar.toml").write_bytes('name = "Küche"\nmics = [[0.03, 0], [0, 0]]'.encode())
+    assert r"K\xfcche: 2 microphones" in arrays(tmp_path / "bar.toml").stdout
+
+
 def test_a_mistake_is_one_line_on_standard_error():
     done = arrays("[/respeaker]")
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (1, "", 1)
