@@ -7,8 +7,11 @@ from typing import Annotated
 import typer
 
 from streambss.cli.arrays import arrays
+from streambss.cli.demo import demo
+from streambss.cli.evaluate import evaluate
 from streambss.cli.options import report
 from streambss.cli.separate import separate
+from streambss.cli.simulate import simulate
 from streambss.errors import StreambssError
 
 app = typer.Typer(
@@ -36,7 +39,10 @@ def _streambss(
     """Separate the sound of a microphone array: each talker on a channel of their own."""
 
 
+app.command()(demo)
 app.command()(separate)
+app.command()(simulate)
+app.command()(evaluate)
 app.command()(arrays)
 
 

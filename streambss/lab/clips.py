@@ -29,10 +29,14 @@ def clip_paths(audio: str | Path, names: Sequence[str] = VOICES) -> list[Path]:
     return paths
 
 
-def read_clip(path: Path, longest_s: float | None = None) -> tuple[np.ndarray, int]:
-    """A file's first channel, (samples,) float32, and its rate."""
+def read_clip(path: Path, longest_s: float | None = None, *, mono: bool = False) -> tuple[np.ndarray, int]:
+    """A file's first channel, (samples,) float32, and its rate. With `mono`, more channels are a mistake."""
     try:
         with path.open("rb") as stream, soundfile.SoundFile(stream) as file:
+            if mono and file.channels > 1:
+                raise StreambssError(
+                    f"{path} has {file.channels} channels. Give each signal in a mono file of its own."
+                )
             rate, blocks = file.samplerate, list[np.ndarray]()
             while longest_s is None or len(blocks) * BLOCK < longest_s * rate:
                 block = file.read(BLOCK, dtype="float32", always_2d=True)

@@ -1,0 +1,73 @@
+"""`streambss demo`: simulate three talkers, separate them, and write a page to listen on."""
+
+from pathlib import Path
+from statistics import mean
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streambss.cli.options import ForceOption, build_separator, console, warn
+
+if TYPE_CHECKING:
+    from streambss.lab.demo import Trial
+    from streambss.results import Result
+
+PAGE = "demo.html"
+
+
+def demo(
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the WAVs and page.")] = Path("demo"),
+    force: ForceOption = False,
+) -> None:
+    """Separate three simulated talkers. Needs no hardware and no download."""
+    from rich.progress import Progress
+
+    from streambss.io.folder import OutputFolder
+    from streambss.lab import demo_scene, render, simulation
+    from streambss.lab.demo import run_trial
+
+    scene = demo_scene()
+    with OutputFolder(out, scene.rate, force=force, extras=(*simulation.FILES, PAGE)) as folder:
+        console.print(
+            f"Simulating {len(scene.talkers)} talkers round {len(scene.array)} microphones ({scene.array.name}). "
+            "The voices are synthetic."
+        )
+        rendering = render(scene)
+        separator = build_separator(rendering.array, scene.rate)
+        # Redrawn between blocks only, so that no other thread takes time from the engine while it is measured.
+        with Progress(console=console, auto_refresh=False) as progress:
+            task = progress.add_task("Separating", total=scene.samples)
+
+            def keep(result: "Result") -> None:
+                folder.write(result)
+                progress.update(task, completed=folder.samples, refresh=True)
+                for warning in result.warnings:
+                    warn(warning)
+
+            trial = run_trial(rendering, separator, keep)
+        settings = {key: getattr(separator, key) for key in ("profile", "slots", "lookahead_s", "frames", "updates")}
+        folder.close(settings | {"sdri_db": trial.gains_db, "engine_s": trial.engine_s})
+    simulation.write_simulation(rendering, out)
+    _print_outcome(trial)
+
+    from streambss.lab.page import demo_page
+
+    with simulation.writing(out):
+        (out / PAGE).write_text(demo_page(trial), encoding="utf-8")
+    print(f"Listen: {(out / PAGE).resolve().as_uri()}")
+
+
+def _print_outcome(trial: "Trial") -> None:
+    for number, truth, gain in zip(trial.numbers, trial.true_azimuths_deg, trial.gains_db, strict=True):
+        if number is None:
+            print(f"  The talker at {truth:.0f} degrees was not found.")
+        else:
+            found = round(trial.found_azimuth_deg(number)) % 360
+            print(f"  talker-{number}.wav  {gain:+5.1f} dB  found at {found} degrees, truly at {truth:.0f}")
+    for number in sorted(trial.outputs.keys() - trial.numbers):
+        print(f"  talker-{number}.wav  matches nobody in the scene")
+    print(f"Gain: {mean(trial.gains_db):+.1f} dB in SDR over the mixture, on average.")
+    print(
+        f"Speed: {trial.speed:.1f} times real time "
+        f"({trial.rendering.scene.duration_s:g} s of sound in {trial.engine_s:.1f} s, compilation excluded)."
+    )
