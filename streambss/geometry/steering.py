@@ -22,3 +22,14 @@ def diffuse_coherence(positions: np.ndarray, frequencies_hz: np.ndarray) -> np.n
     """The coherence between microphones of sound that comes from everywhere: (bins, mics, mics)."""
     distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
     return np.sinc(2 * frequencies_hz[:, None, None] * distances / SPEED_OF_SOUND_M_S)
+
+
+def whitener(positions: np.ndarray, usable: np.ndarray, frequencies_hz: np.ndarray, loading: float) -> np.ndarray:
+    """Real symmetric matrices (bins, mics, mics) that make a diffuse field white and silence unusable microphones.
+
+    Microphones much closer than a wavelength hear nearly the same; this brings out their differences, by at
+    most 1 / `loading` in power.
+    """
+    pairs = np.outer(usable, usable)
+    values, vectors = np.linalg.eigh(diffuse_coherence(positions, frequencies_hz) * pairs)
+    return (vectors / np.sqrt(values.clip(0) + loading)[:, None]) @ vectors.transpose(0, 2, 1) * pairs

@@ -1,0 +1,41 @@
+"""The engine's settings, by name."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Profile:
+    hop_ms: int = 16
+    window_ms: int = 128
+    fall_ms: int = 40  # the analysis window's falling flank
+    lookahead_ms: int = 80
+    live: bool = True
+
+    minibatch_frames: int = 100
+    bases: int = 8
+    hops_per_frame: int = 2  # the minibatch takes one frame in this many
+    hops_per_update: int = 8
+    partial_updates: int = 3
+    plain: bool = False  # the paper's model: a source per microphone, no memory, no anchors, no second stage
+
+    band_hz: tuple[float, float] = (250, 7200)
+    elevation: bool = True
+    apart_deg: float = 15  # a direction this near to a talker's is theirs
+
+
+PROFILES = {
+    "default": Profile(),
+    "paper": Profile(
+        window_ms=64,
+        fall_ms=32,
+        lookahead_ms=64,
+        minibatch_frames=200,
+        hops_per_frame=1,
+        hops_per_update=1,
+        partial_updates=10,
+        plain=True,
+        band_hz=(250, 3200),
+        elevation=False,
+        apart_deg=10,
+    ),
+}

@@ -1,0 +1,75 @@
+"""Small complex matrices, one per lane, stored as (rows, columns, 2, 16)."""
+
+import numpy as np
+
+from streambss.kernels.lanes import (
+    cload,
+    conj,
+    czeros,
+    join,
+    kernel,
+    load,
+    maximum,
+    power,
+    real,
+    store,
+    total,
+    where_above,
+)
+from streambss.kernels.layout import Size
+
+TINY = 1e-30
+
+
+@kernel
+def invert_positive(S: np.ndarray, mics: Size) -> None:
+    """Invert a positive definite matrix in place, by Gauss-Jordan elimination, which needs no pivoting here."""
+    zero = total(czeros(mics))
+    for k in range(len(mics)):
+        scale = 1 / maximum(real(cload(S, (k, k))), TINY)
+        store(S, (k, k), zero + 1)
+        pivot = cload(S, (k,), mics) * scale
+        for i in range(len(mics)):
+            if i != k:
+                factor = cload(S, (i, k))
+                store(S, (i, k), zero)
+                store(S, (i,), cload(S, (i,), mics) - factor * pivot)
+        store(S, (k,), pivot)
+
+
+@kernel
+def invert_transposed(Q: np.ndarray, columns: np.ndarray, work: np.ndarray, mics: Size) -> None:
+    """Write the columns of Q's inverse as the rows of `columns`. Each lane picks its own pivots."""
+    M = len(mics)
+    for i in range(M):
+        store(columns, (i,), czeros(mics))
+        store(columns, (i, i), cload(columns, (i, i)) + 1)
+        for j in range(M):
+            store(work, (i, j), cload(Q, (j, i)))
+    for k in range(M):
+        for i in range(k + 1, M):
+            theirs, ours = power(cload(work, (i, k))), power(cload(work, (k, k)))
+            for half in work, columns:
+                for j in range(M):
+                    upper, lower = cload(half, (k, j)), cload(half, (i, j))
+                    store(half, (k, j), where_above(theirs, ours, lower, upper))
+                    store(half, (i, j), where_above(theirs, ours, upper, lower))
+        pivot = cload(work, (k, k))
+        scale = conj(pivot) / maximum(power(pivot), TINY)
+        for half in work, columns:
+            store(half, (k,), cload(half, (k,), mics) * scale)
+        for i in range(M):
+            if i != k:
+                factor = cload(work, (i, k))
+                for half in work, columns:
+                    store(half, (i,), cload(half, (i,), mics) - factor * cload(half, (k,), mics))
+
+
+@kernel
+def whiten(B: np.ndarray, spectra: np.ndarray, x: np.ndarray, mics: Size) -> None:
+    """x_f = B_f spectra_f for real B (blocks, M, M, 16); `spectra` is (2, M, bins), real parts first."""
+    for b in range(len(B)):
+        out = czeros(mics)
+        for m in range(len(mics)):
+            out += load(B, (b, m), mics) * join(load(spectra, (0, m, 16 * b)), load(spectra, (1, m, 16 * b)))
+        store(x, (b,), out)
