@@ -8,7 +8,9 @@ import typer
 
 from streambss.cli.arrays import arrays
 from streambss.cli.demo import demo
+from streambss.cli.devices import devices
 from streambss.cli.evaluate import evaluate
+from streambss.cli.live import live
 from streambss.cli.options import report
 from streambss.cli.separate import separate
 from streambss.cli.simulate import simulate
@@ -41,8 +43,10 @@ def _streambss(
 
 app.command()(demo)
 app.command()(separate)
+app.command()(live)
 app.command()(simulate)
 app.command()(evaluate)
+app.command()(devices)
 app.command()(arrays)
 
 

@@ -1,0 +1,112 @@
+"""What a live session shows: a table that redraws itself in a terminal, and plain lines anywhere else."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from streambss.live.meters import FLOOR_DB, Reading
+from streambss.live.parts import Dropouts
+from streambss.live.session import Observer
+from streambss.results import Talker
+
+STATUS_EVERY_S = 10.0
+BAR_CELLS = 20
+BAR_RANGE_DB = 80.0  # raw arrays are quiet, so the bar reaches far down
+ARROWS = "→↗↑↖←↙↓↘"  # +x points right and +y up
+COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
+
+
+@contextmanager
+def display(console: Console, warn: Callable[[str], None]) -> Iterator[Observer]:
+    if console.is_terminal and not console.is_dumb_terminal:
+        with Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
+            yield TableDisplay(live, warn)
+    else:
+        yield LineDisplay(console, warn)
+
+
+class TableDisplay:
+    def __init__(self, live: Live, warn: Callable[[str], None]) -> None:
+        self._live, self._warn = live, warn
+
+    def warn(self, message: str) -> None:
+        self._warn(message)
+
+    def show(self, reading: Reading, dropouts: dict[str, Dropouts]) -> None:
+        plain = self._live.console.options.ascii_only
+        table = Table(box=None, pad_edge=False)
+        for heading in ("Talker", "Channel", "Azimuth", "Elevation", "", "Level", "dBFS"):
+            table.add_column(heading, justify="left" if heading in ("", "Level") else "right", no_wrap=True)
+        for talker, level in reading.talkers:
+            arrow = "" if plain else f" {ARROWS[round(talker.azimuth_deg / 45) % 8]}"
+            degree = "" if plain else "°"
+            table.add_row(
+                str(talker.number),
+                str(talker.slot + 1),
+                f"{_azimuth(talker)}{degree}{arrow}",
+                "" if talker.elevation_deg is None else f"{round(talker.elevation_deg)}{degree}",
+                f"{'speaking' if talker.active else 'quiet':8}",
+                _bar(level, plain),
+                _decibels(level),
+                style=COLOURS[(talker.number - 1) % len(COLOURS)] + ("" if talker.active else " dim"),
+            )
+        table.add_row("rest", "", "", "", " " * 8, _bar(reading.rest_db, plain), _decibels(reading.rest_db))
+        troubled = reading.load > 0.9 or any(place.count for place in dropouts.values())
+        footer = Text(f"{_clock(reading.time_s)}  {_health(reading, dropouts)}", style="yellow" if troubled else "")
+        self._live.update(Group("", table, "", footer), refresh=True)
+
+
+class LineDisplay:
+    """A line when a talker is found or forgotten, and a status line now and then."""
+
+    def __init__(self, console: Console, warn: Callable[[str], None]) -> None:
+        self._console, self._warn = console, warn
+        self._known: set[int] = set()
+        self._last_status_s = 0.0
+
+    def warn(self, message: str) -> None:
+        self._warn(message)
+
+    def show(self, reading: Reading, dropouts: dict[str, Dropouts]) -> None:
+        known = {talker.number for talker, _ in reading.talkers}
+        lines = [f"talker {number} is forgotten" for number in sorted(self._known - known)]
+        lines += [
+            f"talker {talker.number} found at {_azimuth(talker)} degrees, on channel {talker.slot + 1}"
+            for talker, _ in reading.talkers
+            if talker.number not in self._known
+        ]
+        self._known = known
+        if reading.time_s >= self._last_status_s + STATUS_EVERY_S:
+            self._last_status_s = reading.time_s - reading.time_s % STATUS_EVERY_S
+            levels = [f"talker {t.number} at {_azimuth(t)} degrees {_decibels(db)} dBFS" for t, db in reading.talkers]
+            lines.append("; ".join([*levels, f"rest {_decibels(reading.rest_db)} dBFS", _health(reading, dropouts)]))
+        for line in lines:
+            self._console.print(f"{_clock(reading.time_s)} {line}")
+
+
+def _azimuth(talker: Talker) -> int:
+    return round(talker.azimuth_deg) % 360
+
+
+def _decibels(level: float) -> str:
+    return "-inf" if level <= FLOOR_DB else f"{level:.0f}"
+
+
+def _bar(level: float, plain: bool) -> str:
+    filled = min(max(round(BAR_CELLS * (1 + level / BAR_RANGE_DB)), 0), BAR_CELLS)
+    on, off = "#." if plain else "█·"
+    return on * filled + off * (BAR_CELLS - filled)
+
+
+def _clock(seconds: float) -> str:
+    minutes, whole_seconds = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{whole_seconds:02}"
+
+
+def _health(reading: Reading, dropouts: dict[str, Dropouts]) -> str:
+    lost = [f"{label} {place.count} ({place.seconds:.2f} s)" for label, place in dropouts.items() if place.count]
+    return f"load {reading.load:.0%}, dropouts: {', '.join(lost) or 'none'}"

@@ -1,0 +1,57 @@
+"""What a live session is made of. Sound flows from one source, through the worker, to any number of sinks."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from streambss.results import Result
+
+
+@dataclass
+class Dropouts:
+    """How often sound was lost at one place, and how much. Only one thread adds to it."""
+
+    rate: int
+    count: int = 0
+    samples: int = 0
+
+    @property
+    def seconds(self) -> float:
+        return self.samples / self.rate
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Input that was lost. It still takes its place on the time line."""
+
+    samples: int
+
+
+class Part(Protocol):
+    """What the session asks of sources and sinks alike, on the main thread."""
+
+    label: str  # the part's key among the dropouts
+    advice: str  # the remedy for its dropouts
+    dropouts: Dropouts
+
+    def start(self) -> None: ...
+
+    def failure(self) -> str | None:
+        """Why the part has stopped working, if it has. Asked several times a second."""
+
+
+class Source(Part, Protocol):
+    def read(self, limit: int) -> np.ndarray | Gap | None:
+        """The next stretch of input, at most `limit` samples if it is sound, or None for now. Never waits."""
+
+    def stop(self) -> None:
+        """Take in no more. What is already in can still be read."""
+
+
+class Sink(Part, Protocol):
+    def write(self, result: Result) -> None:
+        """Called on the worker's thread, so it never waits. `result.start` jumps where input was lost."""
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        """Deliver what is left and close, within a bounded time."""

@@ -1,0 +1,48 @@
+"""Turns Ctrl-C, SIGTERM and a closed terminal into a request to stop."""
+
+import signal
+from types import FrameType
+from typing import Self
+
+
+class _Interrupt(BaseException):
+    """Not KeyboardInterrupt: once that has passed through `exec`, Python ends by SIGINT even if it is caught."""
+
+
+class StopRequest:
+    """A context for the whole of a command. Calling it says whether a signal has come.
+
+    At first a signal leaves the context at once, since there is nothing to lose. After `defer` it is only noted, and
+    after the context it is ignored, so that an impatient second Ctrl-C neither cuts a file short nor sets the status.
+    """
+
+    def __init__(self) -> None:
+        self._requested = False
+        self._deferred = False
+        self._numbers = [signal.SIGINT, signal.SIGTERM]
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+            self._numbers.append(signal.SIGHUP)
+
+    def __enter__(self) -> Self:
+        for number in self._numbers:
+            signal.signal(number, self._handle)
+        return self
+
+    def __exit__(self, *_: object) -> bool:
+        for number in self._numbers:
+            signal.signal(number, signal.SIG_IGN)
+        # Whatever its type: an interrupted import or compilation can turn the interrupt into another error.
+        return self._requested and not self._deferred
+
+    def __call__(self) -> bool:
+        return self._requested
+
+    def defer(self) -> None:
+        if self._requested:  # the interrupt was swallowed, as happens inside the compiler's callbacks
+            raise _Interrupt
+        self._deferred = True
+
+    def _handle(self, _number: int, _frame: FrameType | None) -> None:
+        self._requested = True
+        if not self._deferred:
+            raise _Interrupt

@@ -1,0 +1,91 @@
+"""The thread that drives the engine."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from streambss.live.meters import Meters
+from streambss.live.parts import Gap, Sink, Source
+from streambss.live.timeline import Timeline
+from streambss.results import Result
+
+if TYPE_CHECKING:
+    from streambss.engine.separator import Separator
+
+BLOCK_S = 0.064  # the most that is separated in one go, so that sinks are fed evenly while catching up
+POLL_S = 0.004  # polling spares the audio callback the lock that waking a thread would take
+DRAIN_S = 10.0  # how long to go on separating waiting input once asked to finish
+HUNG_S = 20.0  # after this the files are closed without the worker
+
+
+class Worker:
+    """Reads the source, separates, and hands each result to every sink."""
+
+    def __init__(self, source: Source, separator: "Separator", sinks: Sequence[Sink], duration_s: float | None) -> None:
+        self.meters = Meters(separator.rate, separator.slots)
+        self.warnings: deque[str] = deque()
+        self.error: Exception | None = None
+        self.position = 0  # on the input's time line, gaps included
+        self.abandoned = 0  # samples that there was no time left to separate
+        self._source, self._separator, self._sinks = source, separator, sinks
+        self._end = math.inf if duration_s is None else round(duration_s * separator.rate)
+        self._timeline = Timeline(separator.rate)
+        self._separated = 0
+        self._deadline = math.inf
+        self._thread = threading.Thread(target=self._run, name="separate", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
+    def finish(self) -> None:
+        """Separate what the stopped source still holds, flush the engine and end."""
+        self._deadline = time.monotonic() + DRAIN_S
+        if self.running:
+            self._thread.join(HUNG_S)
+
+    def _run(self) -> None:
+        try:
+            while self.position < self._end and self._step():
+                pass
+            self._deliver(self._separator.flush())
+        except Exception as error:  # the session raises it once the files are closed
+            self.error = error
+
+    def _step(self) -> bool:
+        """Deal with the next stretch of input. False once there will be no more."""
+        finishing = self._deadline < math.inf
+        remaining = self._end - self.position
+        block = self._source.read(int(min(BLOCK_S * self._separator.rate, remaining)))
+        if block is None:
+            time.sleep(POLL_S)
+            return not finishing
+        if isinstance(block, Gap):
+            self._skip(int(min(block.samples, remaining)))
+        elif time.monotonic() > self._deadline:
+            self.abandoned += len(block)
+            self._skip(len(block))
+        else:
+            began = time.perf_counter()
+            self._deliver(self._separator.process(block))
+            self._separated += len(block)
+            self.position += len(block)
+            self.meters.add_work(len(block), time.perf_counter() - began)
+        return True
+
+    def _skip(self, samples: int) -> None:
+        self._timeline.add_gap(self._separated, samples)
+        self.position += samples
+
+    def _deliver(self, result: Result) -> None:
+        self.warnings.extend(result.warnings)
+        for piece in self._timeline.place(result):
+            self.meters.add_result(piece)
+            for sink in self._sinks:
+                sink.write(piece)

@@ -1,0 +1,132 @@
+"""How the real command starts, stops and fails."""
+
+import json
+import resource
+import signal
+import subprocess
+
+import pytest
+import soundfile
+
+from tests.live.virtual_sound import ARRAY, HEADPHONES, RATE, SPEAKERS, wait_until
+
+
+def whole_files(folder):
+    """The summary, having checked that every file is as long as it says."""
+    summary = json.loads((folder / "summary.json").read_text())
+    assert summary["samples"] > 0
+    assert {len(soundfile.read(file)[0]) for file in folder.glob("*.wav")} == {summary["samples"]}
+    return summary
+
+
+def recording(sound, folder, *arguments):
+    live = sound.streambss("live", "--record", folder, *arguments)
+    live.wait_for_sound(folder)
+    return live
+
+
+def test_devices_lists_the_recognised_array(sound):
+    listed = sound.streambss("devices", stdout=subprocess.PIPE, text=True)
+    rows = {line.split()[1]: line for line in listed.process.communicate()[0].splitlines()}
+    assert listed.status() == 0
+    assert "respeaker-usb-v2" in rows[ARRAY]
+    assert "respeaker" not in rows[SPEAKERS]
+
+
+def test_a_bare_live_recognises_the_array(sound):
+    live = sound.streambss("live")
+    live.wait_for(f"Listening to '{ARRAY}' as ReSpeaker USB Mic Array v2.0: 4 microphones at 16000 Hz")
+    live.process.send_signal(signal.SIGINT)
+    assert live.status() == 0
+
+
+def test_options_reach_the_recording_and_the_duration_is_exact(sound, tmp_path):
+    (tmp_path / "pair.toml").write_text("mics = [[0.03, 0], [-0.03, 0]]")
+    folder = tmp_path / "out"
+    folder.mkdir()
+    (folder / "talker-9.wav").write_text("earlier")
+    arguments = ["--device", "respeaker", "--array", tmp_path / "pair.toml", "--rate", 48000, "--no-injection"]
+    assert sound.streambss("live", *arguments, "--duration", 0.75, "--record", folder, "--force").status() == 0
+    summary = whole_files(folder)
+    assert (summary["rate"], summary["samples"], summary["input"]) == (48000, 36000, ARRAY)
+    assert {file.name for file in folder.glob("*.wav")} == {"source-1.wav", "source-2.wav", "rest.wav"}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
+def test_signals_end_with_status_0_and_whole_files_however_often_they_come(sound, tmp_path, number):
+    live = recording(sound, tmp_path, "--play", SPEAKERS)
+    wait_until(lambda: live.process.send_signal(number) or live.process.poll() is not None, "the end")
+    assert live.status() == 0
+    assert whole_files(tmp_path)["complete"]
+
+
+def test_a_signal_while_the_engine_loads_ends_with_status_0(sound, tmp_path):
+    live = sound.streambss("live", "--array", "playstation-eye", "--device", ARRAY, "--record", tmp_path / "out")
+    live.wait_for("front and back")
+    live.process.terminate()
+    assert live.status() == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda sound: sound.unplug("array"), "was lost"),
+        (lambda sound: sound.server.send_signal(signal.SIGSTOP), "has not responded"),
+    ],
+    ids=["unplugged", "stalled"],
+)
+def test_a_failing_input_ends_with_a_message_and_whole_files(sound, tmp_path, fault, message):
+    live = recording(sound, tmp_path, "--play", SPEAKERS)
+    fault(sound)
+    assert live.status() == 1
+    assert f"The input device '{ARRAY}' {message}" in live.stderr
+    assert "pa_linux_alsa" not in live.stderr
+    assert any(message in failure for failure in whole_files(tmp_path)["failures"])
+
+
+def test_the_recording_outlives_the_headphones(sound, tmp_path):
+    live = recording(sound, tmp_path, "--play", HEADPHONES)
+    sound.unplug("headphones")
+    live.wait_for("Playback has stopped, and the rest carries on")
+    later = soundfile.info(tmp_path / "rest.wav").frames + RATE // 2
+    live.wait_for_sound(tmp_path, later)
+    live.process.terminate()
+    assert live.status() == 1
+    assert whole_files(tmp_path)["samples"] >= later
+
+
+def test_a_full_disk_ends_a_run_that_only_records(sound, tmp_path):
+    live = recording(sound, tmp_path)
+    resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (50_000, 50_000))
+    assert live.status() == 1
+    assert "Cannot write to" in live.stderr
+    assert len(soundfile.read(tmp_path / "rest.wav")[0]) > 0
+
+
+def test_a_device_that_will_not_open_leaves_earlier_results_alone(sound, tmp_path):
+    (tmp_path / "rest.wav").write_text("earlier")
+    sound.unplug("speakers")
+    live = sound.streambss("live", "--play", SPEAKERS, "--record", tmp_path, "--force")
+    assert live.status() == 1
+    assert SPEAKERS in live.stderr
+    assert (tmp_path / "rest.wav").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--duration 0", "--duration must be more than 0"),
+        ("--duration nan", "--duration must be more than 0"),
+        ("--rate 16", "--rate is in Hz"),
+        ("--play-buffer 100", "--play-buffer must be from"),
+        ("--profile fastest", "Use default or"),
+        ("--play e", "fits several output devices"),
+        ("--record .", "--force"),
+    ],
+)
+def test_a_mistake_gets_one_message(sound, tmp_path, arguments, message):
+    (tmp_path / "rest.wav").write_text("earlier")
+    live = sound.streambss("live", *arguments.split(), cwd=tmp_path)
+    assert live.status() == 1
+    assert live.stderr.startswith("Error: ")
+    assert message in live.stderr
