@@ -1,6 +1,6 @@
 """The options and messages that commands share."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
@@ -65,3 +65,16 @@ def build_separator(
     message = "Compiling the kernels for this CPU and array size. They are cached, so later starts are quick."
     with announce_compiling(lambda: console.print(message)):
         return Separator(array, rate, profile=profile.lower(), max_talkers=max_talkers, injection=not no_injection)
+
+
+def describe(separator: "Separator") -> dict[str, Any]:
+    """The engine's settings and counts, for summary.json."""
+    array = separator.array
+    return {
+        "array": {"name": array.name, "mics": array.positions.round(6), "channels": array.channels},
+        "profile": separator.profile,
+        "slots": separator.slots,
+        "lookahead_s": separator.lookahead_s,
+        "frames": separator.frames,
+        "updates": separator.updates,
+    }

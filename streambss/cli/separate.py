@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -69,7 +69,8 @@ def separate(
         with recording, folder:
             separator = options.build_separator(mics, recording.rate, profile, max_talkers, no_injection)
             elapsed_s = _run(recording, separator, folder)
-            folder.close(_summary(recording, separator) | settings | {"elapsed_s": round(elapsed_s, 3)})
+            source = {"input": str(path), "input_channels": recording.channels}
+            folder.close(source | options.describe(separator) | settings | {"elapsed_s": round(elapsed_s, 3)})
         _print_outcome(folder)
     if failures and len(inputs) > 1:
         console.print(f"Separated {len(inputs) - failures} of {len(inputs)} recordings.")
@@ -136,20 +137,6 @@ def _run(recording: "Recording", separator: "Separator", folder: "OutputFolder")
         keep(replace(last, warnings=(*last.warnings, *recording.warnings)))
         progress.update(task, total=folder.samples, completed=folder.samples)
     return time.perf_counter() - began
-
-
-def _summary(recording: "Recording", separator: "Separator") -> dict[str, Any]:
-    array = separator.array
-    return {
-        "input": str(recording.path),
-        "input_channels": recording.channels,
-        "array": {"name": array.name, "mics": array.positions.round(6), "channels": array.channels},
-        "profile": separator.profile,
-        "slots": separator.slots,
-        "lookahead_s": separator.lookahead_s,
-        "frames": separator.frames,
-        "updates": separator.updates,
-    }
 
 
 def _print_outcome(folder: "OutputFolder") -> None:
