@@ -50,10 +50,11 @@ def paper_scene(seed: int = 0, voices: str | Path | None = None) -> Scene:
 def demo_scene(seed: int = 0, voices: str | Path | None = None) -> Scene:
     """Three people at a table, who join a few seconds apart and then all talk at once."""
     first, second, third = VOICES[:TALKERS] if voices is None else _voices(voices, _generator(seed))
+    # The azimuths lie between the points of the localiser's grid, so as not to flatter it.
     talkers = [
-        Speaker(first, azimuth_deg=50, elevation_deg=15, distance_m=1.2, start_s=0.5),
-        Speaker(second, azimuth_deg=170, elevation_deg=20, distance_m=1.1, start_s=3.5),
-        Speaker(third, azimuth_deg=285, elevation_deg=15, distance_m=1.3, start_s=6.5),
+        Speaker(first, azimuth_deg=52, elevation_deg=15, distance_m=1.2, start_s=0.5),
+        Speaker(second, azimuth_deg=168, elevation_deg=20, distance_m=1.1, start_s=3.5),
+        Speaker(third, azimuth_deg=287, elevation_deg=15, distance_m=1.3, start_s=6.5),
     ]
     return Scene(MicArray.load("matrix-creator"), talkers, duration_s=20, rt60_s=0.25, seed=seed)
 

@@ -58,7 +58,7 @@ def _card(title: str, facts: str, body: str, colour: str = STRAY_COLOUR) -> str:
 def _talker_card(trial: Trial, figures: "_Figures", index: int) -> str:
     number, truth = trial.numbers[index], trial.true_azimuths_deg[index]
     clean = figures.sound(trial.rendering.images[index], f"The talker at {truth:.0f} degrees alone")
-    body = f"<details><summary>Compare with this talker alone in the room</summary>{clean}</details>"
+    body = f"<details><summary>Compare with this talker alone</summary>{clean}</details>"
     if number is None:
         return _card("Not found", f"at {truth:.0f}&deg;", body, _colour(index))
     facts = (

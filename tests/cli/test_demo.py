@@ -23,7 +23,7 @@ def test_the_demo_separates_and_reports_what_its_files_hold(capsys, tmp_path, mo
     assert min(talker["sdri_db"] for talker in scored["talkers"]) > 5
     assert scored["unused"] == []
     directions = np.array(re.findall(r"found at (\d+) degrees, truly at (\d+)", printed), int)
-    assert directions[:, 0] == pytest.approx([50, 170, 285], abs=5)
+    assert directions[:, 0] == pytest.approx([52, 168, 287], abs=5)
 
     page = Path("demo/demo.html").read_text(encoding="utf-8")
     assert f"{gain} dB" in page
