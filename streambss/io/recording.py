@@ -111,7 +111,7 @@ def _open(path: Path) -> _ForwardFile:
             raise StreambssError(
                 f"{path} is not an audio file, or not in a format that libsndfile reads. Convert it to WAV or FLAC."
             ) from None
+        # libsndfile's own words mislead here: of a cut-off MP3 file it says that it does not exist.
         raise StreambssError(
-            f"{path} is cut off, damaged or in an unsupported encoding (libsndfile: {error.error_string}) "
-            "Copy it again, or convert it to WAV or FLAC."
+            f"{path} is cut off, damaged or in an unsupported encoding. Copy it again, or convert it to WAV or FLAC."
         ) from None
