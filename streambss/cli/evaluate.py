@@ -14,10 +14,10 @@ _HEADINGS = {"sdr_db": "SDR", "sir_db": "SIR", "sar_db": "SAR", "sdri_db": "SDRi
 
 def evaluate(
     simulated: Annotated[
-        Path | None, typer.Argument(metavar="[SIMULATED]", help="A folder from `simulate` or `demo`.")
+        Path | None, typer.Argument(metavar="SIMULATED", help="A folder from `simulate` or `demo`.")
     ] = None,
     separated: Annotated[
-        Path | None, typer.Argument(metavar="[SEPARATED]", help="A folder from `separate`, if it is another one.")
+        Path | None, typer.Argument(metavar="SEPARATED", help="A folder from `separate`, if it is another one.")
     ] = None,
     references: Annotated[
         list[Path] | None,
