@@ -131,7 +131,8 @@ def _open_session(
         on_failure.pop_all()
     if not sinks:
         console.print("Only showing who speaks. Add --play DEVICE to hear them, or --record DIR to keep them.")
-    console.print(f"Listening to '{device.name}' as {array.name}: {len(array)} microphones at {rate} Hz. Ctrl-C stops.")
+    console.print(f"Array: {array.name}, {len(array)} microphones.")
+    console.print(f"Listening to '{device.name}' at {rate} Hz. Ctrl-C stops.")
     return Session(capture, separator, sinks, duration, partial(_describe, device, separator, settings))
 
 

@@ -53,5 +53,8 @@ class Sink(Part, Protocol):
     def write(self, result: Result) -> None:
         """Called on the worker's thread, so it never waits. `result.start` jumps where input was lost."""
 
+    def expect_end(self) -> None:
+        """The input is over, so running out of sound is no longer a dropout. From any thread, perhaps twice."""
+
     def finish(self, summary: dict[str, Any]) -> None:
         """Deliver what is left and close, within a bounded time."""

@@ -43,7 +43,7 @@ class PlaybackBuffer:
         self._ring.write(block)
 
     def end(self) -> None:
-        """No more is coming: play out what there is."""
+        """Little more is coming: play out what there is."""
         self._ending = True
 
     def fill(self, out: np.ndarray, underflowed: bool = False) -> None:
@@ -121,6 +121,9 @@ class Playback:
     def write(self, result: Result) -> None:
         block = result.audio @ self._routing
         self._buffer.put(block if self._resampler is None else self._resampler.resample_chunk(block))
+
+    def expect_end(self) -> None:
+        self._buffer.end()
 
     def finish(self, summary: dict[str, Any]) -> None:
         if self._resampler is not None:

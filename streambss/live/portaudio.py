@@ -6,20 +6,29 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 from streambss.errors import StreambssError
 
 STALL_S = 3.0  # a running stream whose callback stays away this long has stalled
+SCAN_TIMEOUT_S = 20.0
 CLOSE_TIMEOUT_S = 2.0
 _CLOSER = "portaudio-close"
 
 
+@cache
 def load() -> Any:
     """The sounddevice module. Importing it loads PortAudio and scans the devices."""
     try:
-        import sounddevice
+        return _import_patiently() if sys.platform == "linux" else import_module("sounddevice")
+    except TimeoutError as error:
+        raise StreambssError(
+            f"The sound system has not responded for {SCAN_TIMEOUT_S:g} s. Restart PulseAudio, PipeWire or JACK."
+        ) from error
     except OSError as error:
         raise StreambssError(
             f"Live sound needs the PortAudio library, which could not be loaded ({error}). Install it with "
@@ -28,7 +37,24 @@ def load() -> Any:
         ) from error
     except Exception as error:  # PortAudioError, which has no name to catch it by until the import succeeds
         raise StreambssError(f"PortAudio could not start ({error}). Check that the sound system is running.") from error
-    return sounddevice
+
+
+def _import_patiently() -> Any:
+    """Import on another thread, since a frozen sound server blocks the scan in C, where no signal is handled.
+
+    Not on Windows, where streams must be opened on the thread that initialised PortAudio.
+    """
+    outcome: Future[Any] = Future()
+
+    def scan() -> None:
+        try:
+            outcome.set_result(import_module("sounddevice"))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    with native_messages_hidden():  # sounddevice hides them too, but restores standard error only if it returns
+        threading.Thread(target=scan, name="portaudio-scan", daemon=True).start()
+        return outcome.result(SCAN_TIMEOUT_S)
 
 
 @contextmanager

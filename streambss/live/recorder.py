@@ -53,6 +53,9 @@ class Recorder:
             self._queued += samples
             self._queue.put(result)
 
+    def expect_end(self) -> None:
+        """Files keep no pace, so they need no notice."""
+
     def finish(self, summary: dict[str, Any]) -> None:
         self._queue.put(summary)
         progress = None

@@ -95,6 +95,8 @@ class Session:
         observer.show(self._worker.meters.reading(), {part.label: part.dropouts for part in self._parts})
 
     def _wind_up(self) -> None:
+        for sink in self._sinks:
+            sink.expect_end()
         self._source.stop()
         self._worker.finish()
         if self._worker.abandoned:

@@ -1,6 +1,7 @@
 """The thread that drives the engine."""
 
 import math
+import sys
 import threading
 import time
 from collections import deque
@@ -31,7 +32,7 @@ class Worker:
         self.position = 0  # on the input's time line, gaps included
         self.abandoned = 0  # samples that there was no time left to separate
         self._source, self._separator, self._sinks = source, separator, sinks
-        self._end = math.inf if duration_s is None else round(duration_s * separator.rate)
+        self._end = round(min((duration_s or math.inf) * separator.rate, sys.maxsize))
         self._timeline = Timeline(separator.rate)
         self._separated = 0
         self._deadline = math.inf
@@ -55,6 +56,8 @@ class Worker:
             while self.position < self._end and self._step():
                 pass
             self._deliver(self._separator.flush())
+            for sink in self._sinks:
+                sink.expect_end()
         except Exception as error:  # the session raises it once the files are closed
             self.error = error
 
@@ -62,12 +65,12 @@ class Worker:
         """Deal with the next stretch of input. False once there will be no more."""
         finishing = self._deadline < math.inf
         remaining = self._end - self.position
-        block = self._source.read(int(min(BLOCK_S * self._separator.rate, remaining)))
+        block = self._source.read(min(round(BLOCK_S * self._separator.rate), remaining))
         if block is None:
             time.sleep(POLL_S)
             return not finishing
         if isinstance(block, Gap):
-            self._skip(int(min(block.samples, remaining)))
+            self._skip(min(block.samples, remaining))
         elif time.monotonic() > self._deadline:
             self.abandoned += len(block)
             self._skip(len(block))

@@ -4,11 +4,12 @@ import json
 import resource
 import signal
 import subprocess
+import sys
 
 import pytest
 import soundfile
 
-from tests.live.virtual_sound import ARRAY, HEADPHONES, RATE, SPEAKERS, wait_until
+from tests.live.virtual_sound import ARRAY, HEADPHONES, PATIENCE_S, RATE, SPEAKERS, wait_until
 
 
 def whole_files(folder):
@@ -35,7 +36,8 @@ def test_devices_lists_the_recognised_array(sound):
 
 def test_a_bare_live_recognises_the_array(sound):
     live = sound.streambss("live")
-    live.wait_for(f"Listening to '{ARRAY}' as ReSpeaker USB Mic Array v2.0: 4 microphones at 16000 Hz")
+    live.wait_for(f"Listening to '{ARRAY}' at 16000 Hz")
+    assert "ReSpeaker USB Mic Array v2.0, 4 microphones" in live.stderr
     live.process.send_signal(signal.SIGINT)
     assert live.status() == 0
 
@@ -82,6 +84,17 @@ def test_a_failing_input_ends_with_a_message_and_whole_files(sound, tmp_path, fa
     assert f"The input device '{ARRAY}' {message}" in live.stderr
     assert "pa_linux_alsa" not in live.stderr
     assert any(message in failure for failure in whole_files(tmp_path)["failures"])
+
+
+def test_a_sound_server_that_is_frozen_from_the_start_gets_a_message(sound):
+    sound.server.send_signal(signal.SIGSTOP)
+    script = (
+        "from streambss.cli import main; from streambss.live import portaudio as p; p.SCAN_TIMEOUT_S = 2; main.main()"
+    )
+    command = [sys.executable, "-c", script, "live"]
+    run = subprocess.run(command, env=sound.environment, capture_output=True, text=True, timeout=PATIENCE_S)
+    assert run.returncode == 1
+    assert "sound system has not responded" in run.stderr
 
 
 def test_the_recording_outlives_the_headphones(sound, tmp_path):

@@ -13,7 +13,7 @@ from streambss.live import recorder, worker
 from streambss.live.capture import CaptureBuffer
 from streambss.live.recorder import Recorder
 from streambss.live.session import Session
-from tests.live.virtual_sound import RATE, wait_until
+from tests.live.virtual_sound import PATIENCE_S, RATE, wait_until
 
 NOISE = np.random.default_rng(0).normal(0, 0.05, (3 * RATE, 2)).astype(np.float32)
 
@@ -119,6 +119,15 @@ def test_a_stalled_disk_holds_up_neither_the_engine_nor_another_sink(separator, 
     assert len(total) == len(NOISE)
     assert_is_the_input(total, slice(RATE))
     assert summary["dropouts_by_place"]["recording"] == {"count": 1, "seconds": pytest.approx(2, abs=0.1)}
+
+
+def test_sinks_hear_of_the_end_without_waiting_for_the_supervisor(separator, tmp_path):
+    told = threading.Event()
+    sink = Recorder(OutputFolder(tmp_path, RATE), separator.slots)
+    sink.expect_end = told.set
+    runner = worker.Worker(Prefilled(), separator, [sink], duration_s=0.1)
+    runner.start()
+    assert told.wait(PATIENCE_S)
 
 
 def test_a_disk_that_never_returns_is_given_up_on(separator, tmp_path, monkeypatch):
