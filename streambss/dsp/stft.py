@@ -11,33 +11,39 @@ def _rise(length: int) -> np.ndarray:
 def window_pair(length: int, hop: int, delay: int, fall: int, shape: float = 1) -> tuple[np.ndarray, np.ndarray]:
     """An analysis window that dies away over its last `fall` samples, and the last `delay` of its synthesis window.
 
-    Their product overlap-adds to exactly 1. `delay` is a multiple of `hop`.
+    Their product overlap-adds to exactly 1.
     """
     analysis = np.r_[_rise(length - fall), _rise(fall)[::-1]] ** shape
     synthesis = analysis[-delay:].copy()
     if delay < length:
         ramp = max(delay - fall, delay // 2) if not RAMP else int(RAMP*delay)
         synthesis[:ramp] *= _rise(ramp) ** 2
-    overlap = (analysis[-delay:] * synthesis).reshape(-1, hop).sum(0)
-    return analysis.astype(np.float32), (synthesis / np.tile(overlap, delay // hop)).astype(np.float32)
+    overlap = np.bincount(np.arange(delay) % hop, analysis[-delay:] * synthesis)
+    return analysis.astype(np.float32), (synthesis / np.resize(overlap, delay)).astype(np.float32)
 RAMP=0
 
 class Analyser:
-    """Hops in, spectra out. Each frame's offset is left out, since it would leak into the lowest bins."""
+    """Hops in, spectra out. A running mean is taken off, so that an offset is not mistaken for sound."""
 
-    def __init__(self, channels: int, window: np.ndarray) -> None:
+    def __init__(self, channels: int, window: np.ndarray, offset_samples: int) -> None:
+        self._offset_samples = offset_samples
         self.samples = np.zeros((channels, len(window)), np.float32)
-        self._window, self._averager = window, window / window.sum()
+        self._window, self._offsets, self._hops = window, np.zeros((channels, 1)), 0
         self._frame = np.zeros_like(self.samples)
-        self._started = False
 
     def push(self, hop: np.ndarray) -> np.ndarray:
         """(channels, hop) to (channels, bins)."""
-        if not self._started:
-            self.samples[:], self._started = hop[:, :1], True
+        if not self._hops:
+            self.samples[:] = hop[:, :1]
+        self._hops += 1
+        if (hop[:, 0] == hop[:, -1]).all() and (hop == hop[:, :1]).all():  # muted: the offset is known exactly
+            self._offsets[:], self._hops = hop[:, :1], 1
+        else:
+            pace = max(1 / self._hops, hop.shape[1] / self._offset_samples)
+            self._offsets += pace * (hop.mean(1, keepdims=True) - self._offsets)
         self.samples[:, : -hop.shape[1]] = self.samples[:, hop.shape[1] :]
         self.samples[:, -hop.shape[1] :] = hop
-        np.subtract(self.samples, (self.samples @ self._averager)[:, None], out=self._frame)
+        np.subtract(self.samples, self._offsets.astype(np.float32), out=self._frame)
         self._frame *= self._window
         return fft.rfft(self._frame)
 
@@ -57,5 +63,5 @@ class Synthesiser:
         self._sums[:, -self._hop :] = 0
         return done
 
-    def clear(self, channel: int) -> None:
-        self._sums[channel] = 0
+    def clear(self, channels: np.ndarray) -> None:
+        self._sums[channels] = 0

@@ -26,15 +26,12 @@ class Health:
 
     def check(self, hop: np.ndarray) -> bool:
         """Mend `hop` (mics, samples) in place. True if `usable` has changed."""
-        size = np.abs(hop)
-        if not size.max() < LARGEST_SAMPLE:
-            self._mend(hop, size < LARGEST_SAMPLE)
-            size = np.abs(hop)
+        self.mend(hop)
         centred = hop - hop.mean(1, keepdims=True, dtype=float)
         products = centred @ centred.T
         power = products.diagonal()
         typical = np.sort(power)[len(power) // 2]
-        self._watch_peak(size, typical > 0)
+        self._watch_peak(np.abs(hop), typical > 0)
         if typical == 0 and not power.any():
             return False
 
@@ -49,11 +46,17 @@ class Health:
             fault = "is silent" if dead[mic] else f"repeats microphone {copies[mic].argmax() + 1}"
             self._warn(f"Microphone {mic + 1} {fault}, and is left out. Check the wiring, mixer and channel map.")
         self.usable = self.usable ^ changed
+        if not self.usable.any():  # the fault has moved: go by what sounds now
+            self.usable = sound
+        self._changed_s[:] *= sound != self.usable
         if self.usable.sum() < 2:
             self._warn("Fewer than two microphones work, so talkers cannot be told apart.")
         return True
 
-    def _mend(self, hop: np.ndarray, valid: np.ndarray) -> None:
+    def mend(self, hop: np.ndarray) -> None:
+        valid = np.abs(hop) < LARGEST_SAMPLE
+        if valid.all():
+            return
         self._warn("The input has samples that are NaN, infinite or absurdly large. They are filled in.")
         for channel, good in zip(hop, valid, strict=True):
             channel[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), channel[good]) if good.any() else 0

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Profile:
-    hop_ms: int = 16
+    hop_ms: int = 32
     window_ms: int = 128
     fall_ms: int = 40  # the analysis window's falling flank
-    lookahead_ms: int = 80
+    synthesis_ms: int = 80
     live: bool = True
 
-    minibatch_frames: int = 100
+    minibatch_frames: int = 48
     bases: int = 8
-    hops_per_frame: int = 2  # the minibatch takes one frame in this many
-    hops_per_update: int = 8
+    hops_per_frame: int = 1  # the minibatch takes one frame in this many
+    hops_per_update: int = 4
     partial_updates: int = 3
+    held_frames: int = 0  # a frame is filtered this much later, by models that have heard what follows it
     plain: bool = False  # the paper's model: a source per microphone, no memory, no anchors, no second stage
 
     band_hz: tuple[float, float] = (250, 7200)
@@ -26,9 +27,10 @@ class Profile:
 PROFILES = {
     "default": Profile(),
     "paper": Profile(
+        hop_ms=16,
         window_ms=64,
         fall_ms=32,
-        lookahead_ms=64,
+        synthesis_ms=64,
         minibatch_frames=200,
         hops_per_frame=1,
         hops_per_update=1,

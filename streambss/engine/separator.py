@@ -1,28 +1,34 @@
 """The streaming separator."""
 
-from numbers import Integral
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
 
-from streambss.dsp.stft import Analyser, Synthesiser, window_pair
+from streambss.dsp.stft import Analyser, window_pair
+from streambss.engine import checks
 from streambss.engine.core import Core
+from streambss.engine.frames import Frames
 from streambss.engine.health import Health
-from streambss.engine.profiles import PROFILES
+from streambss.engine.timeline import Timeline
 from streambss.errors import StreambssError
-from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ, MicArray
+from streambss.geometry.array import MicArray
 from streambss.localise.localiser import Localiser
+from streambss.models.team import Team
 from streambss.results import Result, Talker
 
 TICK_MS = 8  # every window and hop is a whole number of these
 STEP_MS = 160  # between localiser steps
-DEFAULT_SLOTS = 4
+OFFSET_S = 4  # how long the running mean that removes an offset remembers
+IDLE_S = 2.0  # a talker who has been silent this long may lose their slot to a newcomer
+MOVED = np.cos(np.radians(1.5))  # the models hear of a talker's new direction once it is this far off
 K = dict(shape=1)
 
 class Separator:
     """Gives each talker near a microphone array a steady channel, and their direction.
 
     Feed it blocks of any length with `process`, and end with `flush`. How the input is cut makes no difference.
+    docs/engine.md describes the arguments.
     """
 
     def __init__(
@@ -33,43 +39,47 @@ class Separator:
         profile: str = "default",
         max_talkers: int | None = None,
         injection: bool = True,
+        sensitivity: float = 0.5,
+        pinned_deg: Sequence[float] = (),
+        ignored_deg: Sequence[tuple[float, float]] = (),
+        linear: bool = False,
+        threads: int = 1,
     ) -> None:
-        if profile not in PROFILES:
-            raise StreambssError(f"There is no profile {profile!r}. Choose from: {', '.join(PROFILES)}.")
-        if not (isinstance(rate, Integral | float) and MIN_RATE_HZ <= rate <= MAX_RATE_HZ and rate % 1 == 0):
-            raise StreambssError(f"The rate must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate}. Resample the audio.")
-        if max_talkers is not None and not (isinstance(max_talkers, Integral) and 1 <= max_talkers <= len(array)):
-            raise StreambssError(
-                f"{len(array)} microphones can separate 1 to {len(array)} talkers at once, not {max_talkers}."
-            )
-        self.array, self.rate, self.profile = array, int(rate), profile
-        self._settings = settings = PROFILES[profile]
-        self.slots = int(max_talkers or (len(array) if settings.plain else min(len(array), DEFAULT_SLOTS)))
+        self._settings = settings = checks.profile_named(profile)
+        pinned, ignored = checks.azimuths_deg(pinned_deg), checks.sectors_deg(ignored_deg)
+        sensitivity = checks.sensitivity(sensitivity)
+        if (pinned or ignored) and not injection:
+            raise StreambssError("Without injection no directions are known, so none can be pinned or ignored.")
+        self.array, self.rate, self.profile = array, checks.rate_hz(rate), profile
+        self.slots = checks.slot_count(max_talkers, len(array), settings, len(pinned))
         self.frames = 0
+        self._linear, self._team = bool(linear), Team(checks.thread_count(threads))
 
         # The STFT runs at the input's rate, so nothing is resampled; its sizes round down to suit the FFT.
         tick = fft.prev_fast_len(self.rate * TICK_MS // 1000)
-        times_ms = settings.window_ms, settings.hop_ms, settings.lookahead_ms, settings.fall_ms, STEP_MS
+        times_ms = settings.window_ms, settings.hop_ms, settings.synthesis_ms, settings.fall_ms, STEP_MS
         self._window, self._hop, self._delay, fall, step = (ms // TICK_MS * tick for ms in times_ms)
-        self.lookahead_s = self._delay / self.rate
+        held_s = settings.held_frames * self._hop / self.rate
+        self.lookahead_s = self._delay / self.rate + held_s
         analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall, K['shape'])
-        self._analyser = Analyser(len(array), analysis)
-        self._synthesiser = Synthesiser(self.slots, synthesis, self._hop)
+        self._analyser = Analyser(len(array), analysis, OFFSET_S * self.rate)
+        self._timeline = Timeline(self.slots, synthesis, self._hop)
         self._health = Health(len(array), self._hop / self.rate)
         self._localiser = None
         if injection:
             search = settings.band_hz, settings.elevation, settings.apart_deg
-            self._localiser = Localiser(array.positions, self.rate, step, self.slots, *search)
+            wishes = sensitivity, pinned, ignored, max(IDLE_S, held_s)
+            self._localiser = Localiser(array.positions, self.rate, step, self.slots, *search, *wishes)
         self._warm_up()
-        self._core = self._new_core()
-        self._earlier_updates = 0
+        self._core, self._earlier_updates = self._new_core(), 0
 
-        self._pending, self._waiting = np.zeros((len(array), self._hop), np.float32), 0
-        self._received = self._sent = 0
+        self._pending, self._waiting, self._received = np.zeros((len(array), self._hop), np.float32), 0, 0
         self._owners = np.zeros(self.slots, np.int32) if injection else np.arange(1, self.slots + 1, dtype=np.int32)
         self._steered = np.zeros((self.slots, 3))
         self._talkers: tuple[Talker, ...] = ()
         self._flushed = False
+        if self._localiser:
+            self._follow(self._localiser)
 
     @property
     def updates(self) -> int:
@@ -83,93 +93,78 @@ class Separator:
         block = self.array.pick(block)
         if block.dtype.kind not in "fi":
             raise StreambssError(f"Audio must be floats or signed integers, not {block.dtype}.")
-        hops, events, taken = [], list[Talker](), 0
+        events, taken = list[Talker](), 0
         while taken < len(block):
             piece = block[taken : taken + self._hop - self._waiting]
             with np.errstate(over="ignore"):
                 self._pending[:, self._waiting : self._waiting + len(piece)] = piece.T
             taken += len(piece)
-            self._waiting = (self._waiting + len(piece)) % self._hop
             self._received += len(piece)
+            self._waiting = self._received % self._hop
             if not self._waiting:
                 self._check_input()
-                events += self._localise()
-                hops.append(self._separate_hop())
-        return self._result(hops, events)
+                if self._localiser and self._localiser.push(self._pending):
+                    events += self._follow(self._localiser)
+                self._separate_hop()
+        return self._result(events)
 
     def flush(self) -> Result:
         """Return what is still held back. The output is then exactly as long as the input."""
-        hops = []
         if self._received and not self._flushed:
-            if self._waiting:
-                self._pending[:, self._waiting :] = self._pending[:, self._waiting - 1, None]
-                self._check_input()
-            while self.frames * self._hop - (self._delay - self._hop) < self._received:
+            self._health.mend(self._pending[:, : self._waiting])
+            while (self.frames + 1) * self._hop - self._delay < self._received:
                 self._pending[:, self._waiting :] = self._pending[:, self._waiting - 1, None]
                 self._waiting = 0
-                hops.append(self._separate_hop())
+                self._separate_hop()
+            self._timeline.add(self._core.drain(), self._owners)
         self._flushed = True
-        return self._result(hops, [])
+        return self._result([])
 
     def _new_core(self) -> Core:
-        spectrum = self.rate / self._window, self._window // 2 + 1
-        blind = self._localiser is None
-        return Core(self.array.positions, self._health.usable, *spectrum, self.slots, self._settings, blind)
+        frames = Frames(self.array.positions, self._health.usable, self.rate / self._window, self._window // 2 + 1)
+        return Core(frames, self.slots, self._settings, self._localiser is None, self._linear, self._team)
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, on models that are then thrown away."""
         core, rng = self._new_core(), np.random.default_rng(0)
         core.inject(0, np.array([1.0, 0, 0]))
         while not core.online.updates:
-            core.separate(fft.rfft(rng.standard_normal((len(self.array), self._window), np.float32)))
+            core.push(fft.rfft(rng.standard_normal((len(self.array), self._window), np.float32)))
+        core.drain()
         if self._localiser:
             self._localiser.music.warm_up()
 
     def _check_input(self) -> None:
+        """When microphones fail or return, start the models afresh; the talkers stay."""
         if self._health.check(self._pending):
-            self._earlier_updates = self.updates
-            self._core = self._new_core()
+            self._timeline.add(self._core.drain(), self._owners)
+            self._earlier_updates, self._core = self.updates, self._new_core()
             if self._localiser:
                 self._localiser.music.use(self._health.usable)
             for talker in self._talkers:
                 self._core.inject(talker.slot, self._steered[talker.slot])
 
-    def _localise(self) -> tuple[Talker, ...]:
-        if not (self._localiser and self._localiser.push(self._pending)):
-            return ()
-        grid, talkers = self._localiser.grid, []
-        for track in self._localiser.tracker.tracks:
+    def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
+        """Tell the models who has appeared or moved."""
+        grid, talkers = localiser.grid, []
+        for track in localiser.tracker.tracks:
             direction = grid.direction(track.bearing_deg, track.elevation_deg)
             if self._owners[track.slot] != track.number:
-                self._owners = self._owners.copy()
                 self._owners[track.slot], self._steered[track.slot] = track.number, direction
-                self._synthesiser.clear(track.slot)
                 self._core.inject(track.slot, direction)
-            elif direction @ self._steered[track.slot] < np.cos(np.radians(1.5)):
+            elif direction @ self._steered[track.slot] < MOVED:
                 self._steered[track.slot] = direction
                 self._core.steer(track.slot, direction)
-            azimuth, elevation = grid.azimuth_deg(track.bearing_deg), track.elevation_deg if grid.has_elevation else None
-            talkers.append(Talker(track.number, track.slot, azimuth, elevation, track.active, self._received / self.rate))
+            place = grid.azimuth_deg(track.bearing_deg), track.elevation_deg if grid.has_elevation else None
+            talkers.append(Talker(track.number, track.slot, *place, track.active, self._received / self.rate))
         self._talkers = tuple(talkers)
         return self._talkers
 
-    def _separate_hop(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The slots' audio, the first microphone's and the slots' owners, for the hop that is now complete."""
-        spectra = self._core.separate(self._analyser.push(self._pending))
-        spectra[self._owners == 0] = 0
+    def _separate_hop(self) -> None:
+        spectra = self._analyser.push(self._pending)
+        self._timeline.expect(self._analyser.samples[self._health.usable.argmax(), -self._delay :][: self._hop])
+        self._timeline.add(self._core.push(spectra), self._owners)
         self.frames += 1
-        heard = self._analyser.samples[self._health.usable.argmax(), -self._delay :][: self._hop].copy()
-        return self._synthesiser.push(spectra), heard, self._owners
 
-    def _result(self, hops: list[tuple[np.ndarray, np.ndarray, np.ndarray]], events: list[Talker]) -> Result:
-        audio = np.zeros((len(hops), self._hop, self.slots), np.float32)
-        rest = np.zeros(audio.shape[:2], np.float32)
-        owners = np.zeros(audio.shape, np.int32)
-        for index, (slots, heard, numbers) in enumerate(hops):
-            audio[index], rest[index], owners[index] = slots.T, heard - slots.sum(0), numbers
-        # The first hops lie before the input's start, and the last ones of a flush run past its end.
-        begins = (self.frames - len(hops) + 1) * self._hop - self._delay
-        keep = slice(max(0, self._sent - begins), self._received - begins)
-        audio, owners = audio.reshape(-1, self.slots)[keep], owners.reshape(-1, self.slots)[keep]
-        start, self._sent = self._sent, self._sent + len(audio)
-        return Result(start, audio, rest.ravel()[keep], owners, self._talkers, tuple(events), self._health.take_warnings())
+    def _result(self, events: list[Talker]) -> Result:
+        return Result(*self._timeline.take(self._received), self._talkers, tuple(events), self._health.take_warnings())

@@ -1,11 +1,14 @@
 """Small complex matrices, one per lane, stored as (rows, columns, 2, 16)."""
 
+from typing import Any
+
 import numpy as np
 
 from streambss.kernels.lanes import (
     cload,
     conj,
     czeros,
+    inlined,
     join,
     kernel,
     load,
@@ -37,6 +40,22 @@ def invert_positive(S: np.ndarray, mics: Size) -> None:
         store(S, (k,), pivot)
 
 
+@inlined
+def _swap_where(S: np.ndarray, k: int, i: int, first: int, theirs: Any, ours: Any, mics: Size) -> None:
+    for j in range(first, len(mics)):
+        upper, lower = cload(S, (k, j)), cload(S, (i, j))
+        store(S, (k, j), where_above(theirs, ours, lower, upper))
+        store(S, (i, j), where_above(theirs, ours, upper, lower))
+
+
+@inlined
+def _eliminate(S: np.ndarray, k: int, scale: Any, factors: np.ndarray, mics: Size) -> None:
+    pivot = cload(S, (k,), mics) * scale
+    for i in range(len(mics)):
+        store(S, (i,), cload(S, (i,), mics) - cload(factors, (i, k)) * pivot)
+    store(S, (k,), pivot)
+
+
 @kernel
 def invert_transposed(Q: np.ndarray, columns: np.ndarray, work: np.ndarray, mics: Size) -> None:
     """Write the columns of Q's inverse as the rows of `columns`. Each lane picks its own pivots."""
@@ -49,20 +68,12 @@ def invert_transposed(Q: np.ndarray, columns: np.ndarray, work: np.ndarray, mics
     for k in range(M):
         for i in range(k + 1, M):
             theirs, ours = power(cload(work, (i, k))), power(cload(work, (k, k)))
-            for half in work, columns:
-                for j in range(M):
-                    upper, lower = cload(half, (k, j)), cload(half, (i, j))
-                    store(half, (k, j), where_above(theirs, ours, lower, upper))
-                    store(half, (i, j), where_above(theirs, ours, upper, lower))
+            _swap_where(work, k, i, k, theirs, ours, mics)
+            _swap_where(columns, k, i, 0, theirs, ours, mics)
         pivot = cload(work, (k, k))
         scale = conj(pivot) / maximum(power(pivot), TINY)
-        for half in work, columns:
-            store(half, (k,), cload(half, (k,), mics) * scale)
-        for i in range(M):
-            if i != k:
-                factor = cload(work, (i, k))
-                for half in work, columns:
-                    store(half, (i,), cload(half, (i,), mics) - factor * cload(half, (k,), mics))
+        _eliminate(columns, k, scale, work, mics)
+        _eliminate(work, k, scale, work, mics)
 
 
 @kernel

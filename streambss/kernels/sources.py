@@ -17,6 +17,7 @@ from streambss.kernels.layout import WIDTH, Size
 # return, and keep products away from denormal numbers, which are slow.
 VARIANCE_FLOOR = 1e-12
 FACTOR_FLOOR = 1e-10
+FRAME_TILE = 8
 
 
 @inlined
@@ -35,6 +36,14 @@ def precision(
     return 1 / y
 
 
+@inlined
+def _weigh(G: np.ndarray, chosen: np.ndarray, rise: Any, fall: Any, scratch: np.ndarray, j: int, mics: Size) -> None:
+    for i in range(len(chosen)):
+        g = spread(G, (chosen[i],), mics)
+        store(scratch, (i, j, 0), total(g * rise))
+        store(scratch, (i, j, 1), total(g * fall))
+
+
 @kernel
 def update_activations(
     P: np.ndarray,
@@ -49,26 +58,47 @@ def update_activations(
     mics: Size,
     bases: Size,
 ) -> None:
-    """Update H. `scratch` is (N, blocks or more, 2, 16)."""
-    for t in frames:
+    """Update H, FRAME_TILE frames at a time so that they share each fetch of W.
+
+    `scratch` is (N, FRAME_TILE * blocks or more, 2, 16).
+    """
+    blocks = len(W)
+    for first in range(0, len(frames), FRAME_TILE):
+        count = min(FRAME_TILE, len(frames) - first)
         for _ in range(repeats):
-            for b in range(len(W)):
-                fall = precision(W, H, G, b, t, used, mics, bases)
-                rise = load(P, (b, t), mics) * fall * fall
-                for i in range(len(chosen)):
-                    g = spread(G, (chosen[i],), mics)
-                    store(scratch, (i, b, 0), total(g * rise))
-                    store(scratch, (i, b, 1), total(g * fall))
+            for b in range(blocks):
+                for j in range(count):
+                    t = frames[first + j]
+                    fall = precision(W, H, G, b, t, used, mics, bases)
+                    _weigh(G, chosen, load(P, (b, t), mics) * fall * fall, fall, scratch, j * blocks + b, mics)
             for i in range(len(chosen)):
-                n, rises, falls = chosen[i], zeros(bases), zeros(bases)
-                for b in range(len(W)):
-                    w = load(W, (b, n), bases)
-                    rises += w * load(scratch, (i, b, 0))
-                    falls += w * load(scratch, (i, b, 1))
-                store_sums(scratch, (i, 0, 0), rises)
-                store_sums(scratch, (i, 0, 1), falls)
-                for k in range(len(bases)):
-                    H[t, n, k] = max(FACTOR_FLOOR, H[t, n, k] * np.sqrt(scratch[i, 0, 0, k] / scratch[i, 0, 1, k]))
+                for j in range(count):
+                    t, n, rises, falls = frames[first + j], chosen[i], zeros(bases), zeros(bases)
+                    for b in range(blocks):
+                        w = load(W, (b, n), bases)
+                        rises += w * load(scratch, (i, j * blocks + b, 0))
+                        falls += w * load(scratch, (i, j * blocks + b, 1))
+                    store_sums(scratch, (i, 0, 0), rises)
+                    store_sums(scratch, (i, 0, 1), falls)
+                    for k in range(len(bases)):
+                        H[t, n, k] = max(FACTOR_FLOOR, H[t, n, k] * np.sqrt(scratch[i, 0, 0, k] / scratch[i, 0, 1, k]))
+
+
+@kernel
+def block_precisions(
+    W: np.ndarray,
+    H: np.ndarray,
+    G: np.ndarray,
+    used: np.ndarray,
+    frames: np.ndarray,
+    b: int,
+    precisions: np.ndarray,
+    mics: Size,
+    bases: Size,
+) -> None:
+    """Write 1 / y of block b into `precisions` (T, M, 16)."""
+    for t in frames:
+        store(precisions, (t,), precision(W, H, G, b, t, used, mics, bases))
 
 
 @kernel
@@ -77,42 +107,36 @@ def update_bases(
     W: np.ndarray,
     H: np.ndarray,
     G: np.ndarray,
+    precisions: np.ndarray,
     past: np.ndarray,
-    used: np.ndarray,
     chosen: np.ndarray,
     frames: np.ndarray,
     leaving: int,
     keep: float,
-    blocks: tuple[int, int],
     scratch: np.ndarray,
     mics: Size,
     bases: Size,
 ) -> None:
-    """Update W. `scratch` is (N, T or more, 2, 16).
+    """Update W in one block; P, W and `past` are that block's.
 
-    `past` (blocks, N, 2, K, 16) holds w^2 rise and fall of the frames that have left the minibatch
-    (Lefevre, Bach and Fevotte's online NMF). It fades by `keep` and takes in the first `leaving` frames.
+    `past` (N, 2, K, 16) holds w^2 rise and fall of the frames that have left the minibatch, as in Lefevre, Bach
+    and Fevotte's online NMF. It fades by `keep` and takes in the first `leaving` frames.
     """
-    for b in range(*blocks):
+    for j in range(len(frames)):
+        fall = load(precisions, (frames[j],), mics)
+        _weigh(G, chosen, load(P, (frames[j],), mics) * fall * fall, fall, scratch, j, mics)
+    for i in range(len(chosen)):
+        n = chosen[i]
+        w = load(W, (n,), bases)
+        rises, falls = load(past, (n, 0), bases) * keep / (w * w), load(past, (n, 1), bases) * keep
         for j in range(len(frames)):
-            fall = precision(W, H, G, b, frames[j], used, mics, bases)
-            rise = load(P, (b, frames[j]), mics) * fall * fall
-            for i in range(len(chosen)):
-                g = spread(G, (chosen[i],), mics)
-                store(scratch, (i, j, 0), total(g * rise))
-                store(scratch, (i, j, 1), total(g * fall))
-        for i in range(len(chosen)):
-            n = chosen[i]
-            w = load(W, (b, n), bases)
-            rises, falls = load(past, (b, n, 0), bases) * keep / (w * w), load(past, (b, n, 1), bases) * keep
-            for j in range(len(frames)):
-                h = spread(H, (frames[j], n), bases)
-                rises += h * load(scratch, (i, j, 0))
-                falls += h * load(scratch, (i, j, 1))
-                if j + 1 == leaving:
-                    store(past, (b, n, 0), rises * w * w)
-                    store(past, (b, n, 1), falls)
-            store(W, (b, n), maximum(w * sqrt(rises / falls), FACTOR_FLOOR))
+            h = spread(H, (frames[j], n), bases)
+            rises += h * load(scratch, (i, j, 0))
+            falls += h * load(scratch, (i, j, 1))
+            if j + 1 == leaving:
+                store(past, (n, 0), rises * w * w)
+                store(past, (n, 1), falls)
+        store(W, (n,), maximum(w * sqrt(rises / falls), FACTOR_FLOOR))
 
 
 @kernel
@@ -122,24 +146,39 @@ def gather_weights(
     H: np.ndarray,
     G: np.ndarray,
     used: np.ndarray,
-    chosen: np.ndarray,
     frames: np.ndarray,
     blocks: tuple[int, int],
     sums: np.ndarray,
+    tile: np.ndarray,
     mics: Size,
     bases: Size,
 ) -> None:
-    """Write each block's share of g's rise and fall into `sums` (blocks, N, 2, M, 16)."""
+    """Write each block's share of g's rise and fall into `sums` (blocks, N, 2, M, 16).
+
+    `tile` (frames, 2 M + N, 16) should fit in the first-level cache.
+    ."""
+    M = len(mics)
     for b in range(*blocks):
         sums[b] = 0
-        for t in frames:
-            fall = precision(W, H, G, b, t, used, mics, bases)
-            rise = load(P, (b, t), mics) * fall * fall
-            for i in range(len(chosen)):
-                n = chosen[i]
-                level = source_power(W, H, b, t, n, bases)
-                store(sums, (b, n, 0), load(sums, (b, n, 0), mics) + level * rise)
-                store(sums, (b, n, 1), load(sums, (b, n, 1), mics) + level * fall)
+        for first in range(0, len(frames), len(tile)):
+            count = min(len(tile), len(frames) - first)
+            for j in range(count):
+                t, y = frames[first + j], zeros(mics) + VARIANCE_FLOOR
+                for i in range(len(used)):
+                    level = source_power(W, H, b, t, used[i], bases)
+                    store(tile, (j, 2 * M + i), level)
+                    y += spread(G, (used[i],), mics) * level
+                fall = 1 / y
+                store(tile, (j, 0), load(P, (b, t), mics) * fall * fall)
+                store(tile, (j, M), fall)
+            for i in range(len(used)):
+                rises, falls = load(sums, (b, used[i], 0), mics), load(sums, (b, used[i], 1), mics)
+                for j in range(count):
+                    level = load(tile, (j, 2 * M + i))
+                    rises += level * load(tile, (j, 0), mics)
+                    falls += level * load(tile, (j, M), mics)
+                store(sums, (b, used[i], 0), rises)
+                store(sums, (b, used[i], 1), falls)
 
 
 @kernel

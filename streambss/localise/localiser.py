@@ -24,6 +24,7 @@ class Localiser:
         sensitivity: float = 0.5,
         pinned_deg: Sequence[float] = (),
         ignored_deg: Sequence[tuple[float, float]] = (),
+        idle_s: float = 2.0,
     ) -> None:
         self.grid = Grid.of(positions, elevation)
         self.music = Music(positions, self.grid, rate, step, band_hz)
@@ -32,7 +33,7 @@ class Localiser:
             for azimuth in first + np.arange((last - first) % 360 + 1):
                 ignored[round(self.grid.bearing_deg(azimuth) / BEARINGS_DEG[1]) % len(ignored)] = True
         pinned = [self.grid.bearing_deg(azimuth) for azimuth in pinned_deg]
-        self.tracker = Tracker(self.grid, slots, apart_deg, sensitivity, pinned, ignored)
+        self.tracker = Tracker(self.grid, slots, apart_deg, sensitivity, pinned, ignored, idle_s)
         self._samples = np.zeros((len(positions), self.music.reach), np.float32)
         self._overlap = self._filled = self.music.reach - step
         self._started = False

@@ -57,10 +57,11 @@ class Track:
 
 class Tracker:
     def __init__(
-        self, grid: Grid, slots: int, apart_deg: float, sensitivity: float, pinned: list[float], ignored: np.ndarray
+        self, grid: Grid, slots: int, apart_deg: float, sensitivity: float, pinned: list[float], ignored: np.ndarray, idle_s: float = 2.0
     ) -> None:
         """`pinned` lists bearings; `ignored` marks those of the 72 at which no talker may start."""
         self._grid, self._slots, self._apart_deg, self._ignored = grid, slots, apart_deg, ignored
+        self._idle_s = idle_s
         self._caution = 4 ** (1 - 2 * sensitivity)
         self._suspicion = np.zeros(AZIMUTHS)
         self._rings = np.round(grid.elevations_deg / 10).astype(int) + 8
@@ -100,7 +101,7 @@ class Tracker:
             return False
         slot = len(self.tracks)
         if slot == self._slots:
-            idle = [track for track in self.tracks if not track.pinned and track.silent_s > 2.0]
+            idle = [track for track in self.tracks if not track.pinned and track.silent_s > self._idle_s]
             if not idle:
                 return False
             slot = max(idle, key=lambda track: track.silent_s).slot

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from streambss.kernels import bins as bin_kernels
 from streambss.kernels import sources, spatial
 from streambss.kernels.layout import WIDTH, aligned, from_lanes, complex_from_lanes, size, to_lanes
+from streambss.models.team import Span, Team
 
 EPSILON = 0.01  # a source's initial weight in the channels that are not its own
 WEIGHT_FLOOR = 1e-5
@@ -16,9 +18,10 @@ class FastMNMF:
     Frames should have about unit power. Updates do not care about their order.
     """
 
-    def __init__(self, bins: int, mics: int, source_count: int, bases: int, frames: int, seed: int = 0) -> None:
+    def __init__(self, bins: int, mics: int, source_count: int, bases: int, frames: int, team: Team | None = None, seed: int = 0) -> None:
         blocks, pairs = bins // WIDTH, mics * (mics + 1) // 2
         self.rng = np.random.default_rng(seed)
+        self.team = team or Team()
         self.mics, self.bases = size(mics), size(bases)
         self.blocks = (0, blocks)
         self.used = np.arange(source_count)
@@ -38,10 +41,14 @@ class FastMNMF:
         self.anchors = aligned(source_count, mics)
 
         self._weight_sums = aligned(blocks, source_count, 2, mics, WIDTH)
-        self._scratch = aligned(source_count, max(frames, blocks), 2, WIDTH)
-        self._covariances = aligned(pairs, mics, 2, WIDTH)
-        self._tile = aligned(spatial.TILE, mics, WIDTH)
         self._work = aligned(2, mics, mics, 2, WIDTH)
+        members = range(self.team.size)
+        self._tiles = [aligned(16, 2 * mics + source_count, WIDTH) for _ in members]
+        self._weighed = [aligned(source_count, max(frames, sources.FRAME_TILE * blocks) | 1, 2, WIDTH) for _ in members]
+        self._scratch = [
+            (aligned(frames, mics, WIDTH), aligned(pairs, mics, 2, WIDTH), weighed, aligned(*self._work.shape))
+            for weighed in self._weighed
+        ]
         for source in range(source_count):
             self.restart(source)
 
@@ -53,46 +60,46 @@ class FastMNMF:
         self.G[source, source % len(self.mics)] = 1
         self.past_bases[:, source] = 0
 
-    def project(self, frames: np.ndarray, blocks: tuple[int, int]) -> None:
-        spatial.project(self.X, self.Q, self.P, frames, blocks, self.mics)
+    def project(self, frames: np.ndarray) -> None:
+        """Bring P up to date."""
+        spatial.project(self.X, self.Q, self.P, frames, self.blocks, self.mics)
 
     def update_activations(self, chosen: np.ndarray, frames: np.ndarray, repeats: int = 1) -> None:
-        sources.update_activations(
-            self.P, self.W, self.H, self.G, self.used, chosen, frames, repeats, self._scratch, self.mics, self.bases
-        )
+        def job(member: int, part: Span) -> None:
+            model = self.P, self.W, self.H, self.G, self.used
+            own = frames[part[0] : part[1]]
+            sources.update_activations(*model, chosen, own, repeats, self._weighed[member], self.mics, self.bases)
 
-    def update_bases(
-        self, chosen: np.ndarray, frames: np.ndarray, blocks: tuple[int, int], leaving: int = 0, keep: float = 1.0
-    ) -> None:
-        model = self.P, self.W, self.H, self.G, self.past_bases, self.used
-        sources.update_bases(*model, chosen, frames, leaving, keep, blocks, self._scratch, self.mics, self.bases)
+        self.team.share((0, len(frames)), job)
 
-    def gather_weights(self, chosen: np.ndarray, frames: np.ndarray, blocks: tuple[int, int]) -> None:
-        model = self.P, self.W, self.H, self.G, self.used
-        sources.gather_weights(*model, chosen, frames, blocks, self._weight_sums, self.mics, self.bases)
+    def update_weights(self, chosen: np.ndarray, frames: np.ndarray) -> None:
+        def job(member: int, part: Span) -> None:
+            model = self.P, self.W, self.H, self.G, self.used
+            sources.gather_weights(*model, frames, part, self._weight_sums, self._tiles[member], self.mics, self.bases)
 
-    def update_weights(self, chosen: np.ndarray) -> None:
-        """Update g from what `gather_weights` found in every block."""
+        self.team.share(self.blocks, job)
         sums = self._weight_sums.sum(0).sum(-1)[chosen]
         self.G[chosen] = np.maximum(self.G[chosen] * np.sqrt(sums[:, 0] / sums[:, 1]), WEIGHT_FLOOR)
 
-    def update_diagonaliser(
+    def update_bins(
         self,
+        chosen: np.ndarray,
         frames: np.ndarray,
-        blocks: tuple[int, int],
+        blocks: Span,
         column: int = ALL_COLUMNS,
         leaving: int = 0,
         keep: float = 1.0,
         remembered: float = 0.0,
     ) -> None:
-        """IP on all of Q, or ISS on one column of its inverse. P is left stale."""
-        model = self.X, self.Q, self.A, self.W, self.H, self.G
+        """IP on all of Q, or ISS on one column of its inverse; then W. The memory is worth `remembered` frames."""
+        model = self.X, self.P, self.Q, self.A, self.W, self.H, self.G
         memory = self.past_covariances, self.past_bases, self.steering, self.anchors
-        count = remembered + float(len(frames) - leaving)
-        step = self.used, frames, leaving, keep, count, column, blocks
-        spatial.update_diagonaliser(
-            *model, *memory, *step, self._covariances, self._tile, self._work, self.mics, self.bases
-        )
+        step = self.used, chosen, column, frames, leaving, keep, remembered + float(len(frames) - leaving)
+
+        def job(member: int, part: Span) -> None:
+            bin_kernels.update_bins(model, memory, self._scratch[member], *step, part, self.mics, self.bases)
+
+        self.team.share(blocks, job)
 
     def replace_column(self, source: int) -> None:
         """Put the source's steering vector into its column of Q's inverse. P is left stale."""
@@ -107,17 +114,13 @@ class FastMNMF:
 
     def iterate(self, frames: np.ndarray) -> None:
         """One plain update of everything."""
-        self.update_bases(self.used, frames, self.blocks)
         self.update_activations(self.used, frames)
-        self.gather_weights(self.used, frames, self.blocks)
-        self.update_weights(self.used)
-        self.update_diagonaliser(frames, self.blocks)
-        self.project(frames, self.blocks)
-        self.normalise()
+        self.update_weights(self.used, frames)
+        self.update_bins(self.used, frames, self.blocks)
 
-    def separate(self, frame: int, reference: np.ndarray, images: np.ndarray, powers: np.ndarray) -> None:
+    def separate(self, frame: int, reference: np.ndarray, images: np.ndarray, powers: np.ndarray, linear: bool = False) -> None:
         model = self.X, self.Q, self.A, self.W, self.H, self.G, self.used
-        spatial.wiener_images(*model, frame, reference, images, powers, self._work, self.mics, self.bases)
+        spatial.wiener_images(*model, frame, linear, reference, images, powers, self._work, self.mics, self.bases)
 
     def log_likelihood(self, frames: np.ndarray) -> float:
         """Per bin and frame, up to a constant."""

@@ -1,0 +1,79 @@
+"""Between spectra and the models' frames, which are whitened, at unit power and in lanes."""
+
+import numpy as np
+
+from streambss.geometry.steering import diffuse_coherence, steering_vectors, whitener
+from streambss.kernels import matrices
+from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
+
+TOP_HZ = 8000  # the models stop here; what lies above follows the band below
+LOADING = 1e-3
+TILT_HZ = 500  # speech falls off above this
+DITHER = 1e-4  # of a frame's level: keeps every covariance regular, whatever the input lacks
+DITHER_FRAMES = 67
+
+
+class Frames:
+    """Whitening against a diffuse field, and a tilt that flattens speech, keep a small array within reach of float32.
+
+    H absorbs each frame's scale, so dividing it out changes nothing but frees the models from the input's level.
+    """
+
+    def __init__(self, positions: np.ndarray, usable: np.ndarray, bin_hz: float, bins: int) -> None:
+        mics, self._positions, self._bins = len(positions), positions, bins
+        self.count = min(bins, round(TOP_HZ / bin_hz)) // WIDTH * WIDTH
+        self.frequencies_hz = np.arange(self.count) * bin_hz
+        self._first = int(usable.argmax())
+        tilt = np.hypot(1, self.frequencies_hz / TILT_HZ)[:, None, None]
+        self._whitener = whitener(positions, usable, self.frequencies_hz, LOADING) * tilt
+        self._whitener_lanes = to_lanes(self._whitener)
+        self.reference = to_lanes(np.linalg.pinv(self._whitener, hermitian=True)[:, self._first])
+        self._mics = size(mics)
+        self._parts = aligned(2, mics, self.count)
+        self.frame = aligned(self.count // WIDTH, mics, 2, WIDTH)
+        self._dither = DITHER * np.random.default_rng(0).standard_normal((DITHER_FRAMES, *self.frame.shape), np.float32)
+        self._turn = 0
+
+    def diffuse(self) -> np.ndarray:
+        """A diffuse field's covariance, with a little sensor noise: (bins, mics, mics)."""
+        coherence = diffuse_coherence(self._positions, self.frequencies_hz) + LOADING * np.eye(len(self._mics))
+        return self._whitener @ coherence @ self._whitener
+
+    def steering(self, direction: np.ndarray) -> np.ndarray:
+        """Unit vectors: (bins, mics)."""
+        white = np.einsum("fij,fj->fi", self._whitener, steering_vectors(self._positions, direction, self.frequencies_hz))
+        return white / np.linalg.norm(white, axis=1, keepdims=True)
+
+    def encode(self, spectra: np.ndarray) -> float:
+        """Write `frame` from (mics, bins), and return the level that was divided out: 0 for silence."""
+        self._parts[0], self._parts[1] = spectra[:, : self.count].real, spectra[:, : self.count].imag
+        peak = float(max(self._parts.max(), -self._parts.min()))
+        if peak < 1e-30:
+            return 0.0
+        self._parts /= peak
+        matrices.whiten(self._whitener_lanes, self._parts, self.frame, self._mics)
+        level = float(np.sqrt(2 * np.vdot(self.frame, self.frame) / self.frame.size))
+        if level < 1e-15:
+            return 0.0
+        self._turn = (self._turn + 1) % DITHER_FRAMES
+        self.frame /= level
+        self.frame += self._dither[self._turn]
+        return peak * level
+
+    def heard(self, spectra: np.ndarray) -> np.ndarray:
+        """The spectrum of the microphone that the outputs imitate."""
+        return spectra[self._first].copy()
+
+    def decode(self, images: np.ndarray, level: float, heard: np.ndarray) -> np.ndarray:
+        """`images` (slots, blocks, 2, 16) as spectra (slots, bins)."""
+        spectra = np.zeros((len(images), self._bins), np.complex64)
+        spectra.real[:, : self.count] = images[:, :, 0].reshape(len(images), -1)
+        spectra.imag[:, : self.count] = images[:, :, 1].reshape(len(images), -1)
+        spectra *= level
+        if self._bins > self.count + WIDTH:
+            # Above the modelled band, each slot gets the share that it has at the top of that band.
+            top = slice(self.count * 3 // 4, self.count)
+            below = heard[top].astype(complex)
+            shares = (spectra[:, top] @ below.conj()).real / (np.vdot(below, below).real + 1e-200)
+            spectra[:, self.count :] = shares.clip(0, 1)[:, None] * heard[self.count :]
+        return spectra

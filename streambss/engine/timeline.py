@@ -1,0 +1,44 @@
+"""Puts the separated frames back on the input's time line."""
+
+from collections import deque
+
+import numpy as np
+
+from streambss.dsp.stft import Synthesiser
+
+
+class Timeline:
+    """Joins each finished hop to the input that it came from, and trims the padding at both ends."""
+
+    def __init__(self, slots: int, window: np.ndarray, hop: int) -> None:
+        self._synthesiser = Synthesiser(slots, window, hop)
+        self._hop, self._slots = hop, slots
+        self._heard: deque[np.ndarray] = deque()
+        self._done: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._owners = np.zeros(slots, np.int32)
+        self._next = hop - len(window)  # where the first hop in `_done` begins
+        self.sent = 0
+
+    def expect(self, heard: np.ndarray) -> None:
+        """Note the first microphone's samples for the hop that a frame now on its way will complete."""
+        self._heard.append(heard.copy())
+
+    def add(self, frames: list[np.ndarray], owners: np.ndarray) -> None:
+        for spectra in frames:
+            if (changed := owners != self._owners).any():
+                self._synthesiser.clear(changed)
+                self._owners = owners.copy()
+            spectra[owners == 0] = 0
+            self._done.append((self._synthesiser.push(spectra), self._heard.popleft(), self._owners))
+
+    def take(self, end: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        """The start, audio, rest and owners of everything finished, up to sample `end`."""
+        audio = np.empty((len(self._done), self._hop, self._slots), np.float32)
+        rest, owners = np.empty(audio.shape[:2], np.float32), np.empty(audio.shape, np.int32)
+        for index, (slots, heard, numbers) in enumerate(self._done):
+            audio[index], rest[index], owners[index] = slots.T, heard - slots.sum(0), numbers
+        keep = slice(max(0, -self._next), max(0, end - self._next))
+        self._next += rest.size
+        self._done.clear()
+        start, self.sent = self.sent, self.sent + len(rest.ravel()[keep])
+        return start, audio.reshape(-1, self._slots)[keep], rest.ravel()[keep], owners.reshape(-1, self._slots)[keep]
