@@ -11,7 +11,6 @@ from streambss.models.fastmnmf import FastMNMF
 from streambss.models.fullrank import FullRank
 from streambss.models.online import SlidingModel, SteadyModel
 from streambss.models.team import Team
-K = dict(twice=1)
 
 class Core:
     """The models for one set of usable microphones."""
@@ -35,24 +34,30 @@ class Core:
         self._images = aligned(sources, blocks, 2, WIDTH)
         self._powers = aligned(blocks, sources, WIDTH)
         self._frame = aligned(*frames.frame.shape)
+        self._steering: dict[int, np.ndarray] = {}
         self._held_frames = profile.held_frames
         self._held: deque[tuple[int, float, np.ndarray]] = deque()
         self._learn_every, self._count = profile.hops_per_frame, 0
-        if self._held_frames and self._second:
-            self._late = FullRank(frames.diffuse(), frames.frequencies_hz, slots, hop_s, team)
-            self._late.covariances, self._late.scales = self._second.covariances, self._second.scales
+        # Held frames are filtered with the covariances that the second stage has learnt in the meantime.
+        self._late = self._second.follower() if self._second and self._held_frames else None
 
     def inject(self, slot: int, direction: np.ndarray) -> None:
-        steering = self._frames.steering(direction)
+        steering = self._steering[slot] = self._frames.steering(direction)
         self.online.inject(slot, steering)
         if self._second:
             self._second.inject(slot, steering)
+            if self._late:
+                self._late.used = self._second.used
 
     def steer(self, slot: int, direction: np.ndarray) -> None:
         steering = self._frames.steering(direction)
-        self.online.steer(slot, steering)
+        likeness = float(np.mean(np.abs((steering.conj() * self._steering[slot]).sum(1)) ** 2))
+        self._steering[slot] = steering
+        if isinstance(self.online, SteadyModel):
+            self.online.steer(slot, steering)
+            self.online.forget(likeness)
         if self._second:
-            self._second.steer(slot, steering)
+            self._second.steer(slot, steering, likeness)
 
     def push(self, spectra: np.ndarray) -> list[np.ndarray]:
         """Take (mics, bins), and return (slots, bins) for the frame whose turn has come, if any."""
@@ -60,9 +65,9 @@ class Core:
         if level:
             self.online.model.X[:, place] = self._frames.frame
             self.online.advance()
-            if self._held_frames and self._second and K['twice']:
-                self.online.model.separate(place, self._frames.reference, self._images, self._powers)
-                self._second.separate(self._frames.frame, level, self._powers, self._frames.reference, self._images)
+            self._count += 1
+            if self._late or not self._held_frames:
+                self._separate(place, level, self._second, learn=self._count % self._learn_every == 0)
         self._held.append((place, level, self._frames.heard(spectra)))
         return [self._filter(*self._held.popleft())] if len(self._held) > self._held_frames else []
 
@@ -71,13 +76,13 @@ class Core:
         return [self._filter(*self._held.popleft()) for _ in range(len(self._held))]
 
     def _filter(self, place: int, level: float, heard: np.ndarray) -> np.ndarray:
-        model, reference = self.online.model, self._frames.reference
-        if level:
-            model.separate(place, reference, self._images, self._powers, self._linear)
-            if self._second:
-                self._frame[:] = model.X[:, place]
-                self._count += 1
-                stage = self._late if self._held_frames else self._second
-                stage.used = self._second.used
-                stage.separate(self._frame, level, self._powers, reference, self._images, self._count % self._learn_every == 0 and K['twice']<2)
+        if level and self._held_frames:
+            self._separate(place, level, self._late, learn=False)
         return self._frames.decode(self._images[: self._slots], level, heard)
+
+    def _separate(self, place: int, level: float, second: FullRank | None, learn: bool) -> None:
+        model, reference = self.online.model, self._frames.reference
+        model.separate(place, reference, self._images, self._powers, self._linear)
+        if second:
+            self._frame[:] = model.X[:, place]
+            second.separate(self._frame, level, self._powers, reference, self._images, learn)

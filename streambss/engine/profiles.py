@@ -26,6 +26,8 @@ class Profile:
 
 PROFILES = {
     "default": Profile(),
+    "low-latency": Profile(hop_ms=8, window_ms=96, fall_ms=8, synthesis_ms=16, hops_per_frame=4, hops_per_update=16),
+    "best": Profile(window_ms=192, fall_ms=96, synthesis_ms=192, live=False, minibatch_frames=96, held_frames=90),
     "paper": Profile(
         hop_ms=16,
         window_ms=64,

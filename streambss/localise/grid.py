@@ -8,7 +8,8 @@ from streambss.geometry.steering import unit_vectors
 
 AZIMUTH_STEP_DEG = 5
 AZIMUTHS = 360 // AZIMUTH_STEP_DEG
-ELEVATION_STEP_DEG = 10
+BEARINGS_DEG = np.arange(AZIMUTHS) * float(AZIMUTH_STEP_DEG)
+RINGS_DEG = np.arange(-80, 81, 10)
 FLAT = 0.03  # an array thinner than this share of its length has no extent along that axis
 
 
@@ -37,7 +38,7 @@ class Grid:
             front = _forward(across / np.linalg.norm(across))
             axes = np.array([principal[0], front, np.cross(principal[0], front)])
         elevation = elevation and rank > 1
-        rings = np.arange(-80, 81, ELEVATION_STEP_DEG) if elevation else np.zeros(1)
+        rings = RINGS_DEG if elevation else np.zeros(1)
         bearings, elevations = (each.ravel() for each in np.meshgrid(np.arange(AZIMUTHS), rings))
         if front is not None:
             facing = unit_vectors(bearings * AZIMUTH_STEP_DEG, elevations) @ axes @ front > -0.05

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streambss.localise.grid import Grid
+from streambss.localise.grid import BEARINGS_DEG, Grid
 from streambss.localise.music import Music
-from streambss.localise.tracker import BEARINGS_DEG, Tracker
+from streambss.localise.tracker import Tracker
 
 
 class Localiser:
@@ -33,6 +33,7 @@ class Localiser:
             for azimuth in first + np.arange((last - first) % 360 + 1):
                 ignored[round(self.grid.bearing_deg(azimuth) / BEARINGS_DEG[1]) % len(ignored)] = True
         pinned = [self.grid.bearing_deg(azimuth) for azimuth in pinned_deg]
+        apart_deg *= max(1, (3 / (len(positions) - 1)) ** 0.5)  # with under four microphones, peaks are broad
         self.tracker = Tracker(self.grid, slots, apart_deg, sensitivity, pinned, ignored, idle_s)
         self._samples = np.zeros((len(positions), self.music.reach), np.float32)
         self._overlap = self._filled = self.music.reach - step

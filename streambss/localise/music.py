@@ -24,6 +24,7 @@ K.update(json.loads(os.environ.get('LK','{}')))
 @dataclass(frozen=True)
 class Votes:
     by_bearing: np.ndarray  # (72,)
+    steady: np.ndarray  # (72,): the same from the bins that are no louder than the steady noise
     by_direction: np.ndarray  # (directions of the grid,): each bin's best direction alone
 
 
@@ -73,7 +74,7 @@ class Music:
     def warm_up(self) -> None:
         """Run every kernel on silence, which leaves no trace."""
         self._scan(np.zeros((len(self._bins), len(self._starts), len(self._positions)), np.complex64))
-        self._share(np.zeros((FRAMES, len(self._bins))))
+        self._share(*np.zeros((2, FRAMES, len(self._bins))))
 
     def vote(self, samples: np.ndarray) -> Votes:
         """`samples` is (mics, reach)."""
@@ -81,7 +82,7 @@ class Music:
         spectra = fft.rfft(snapshots * self._window)[..., self._bins]
         peak = float(np.abs(spectra[self._usable]).max())
         if peak < 1e-30:
-            return Votes(np.zeros(AZIMUTHS), np.zeros(len(self._grid.bearings)))
+            return Votes(np.zeros(AZIMUTHS), np.zeros(AZIMUTHS), np.zeros(len(self._grid.bearings)))
         spectra /= np.float32(peak)
         power = spectra.real**2 + spectra.imag**2
 
@@ -94,15 +95,17 @@ class Music:
 
         fresh = power[self._usable, SPAN - SNAPSHOTS :].mean(0).reshape(FRAMES, SNAPSHOTS, -1).mean(1)
         best = self._best.reshape(FRAMES, -1).astype(int)
-        weights = self._weigh(fresh.astype(float) * peak**2) * (np.abs(self._grid.elevations_deg[best]) < OVERHEAD_DEG)
-        return Votes(self._share(weights), np.bincount(best.ravel(), weights.ravel(), len(self._grid.bearings)))
+        weights, audible = self._weigh(fresh.astype(float) * peak**2)
+        weights *= np.abs(self._grid.elevations_deg[best]) < OVERHEAD_DEG
+        by_direction = np.bincount(best[audible], weights[audible], len(self._grid.bearings))
+        return Votes(*self._share(weights * audible, weights * ~audible), by_direction)
 
     def _scan(self, white: np.ndarray) -> None:
         lanes = np.ascontiguousarray(to_lanes(white).swapaxes(0, 1))
         music.principal_vectors(lanes, SNAPSHOTS, self._vectors, self._dominance, self._mics)
         music.scan(self._vectors, self._steering, self._grid.bearings, self._spectra, self._fit, self._best, self._mics)
 
-    def _weigh(self, power: np.ndarray) -> np.ndarray:
+    def _weigh(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far to trust each bin, (frames, bins): one plane wave, rising, and clear of the steady noise."""
         onset, audible = np.empty_like(power), np.empty(power.shape, bool)
         for frame, now in enumerate(power):
@@ -117,9 +120,9 @@ class Music:
             audible[frame] = now > K['snr'] * self._floor
         misfit, spill = (1.003 - each.reshape(FRAMES, -1) for each in (self._fit, self._dominance))
         doubt = np.exp(K['z']) * misfit ** K['fit'] * spill ** K['dom'] / onset.clip(0.1, 10) ** K['on']
-        return audible * self._band_weights / (1 + doubt) ** K['pw']
+        return self._band_weights / (1 + doubt) ** K['pw'], audible
 
-    def _share(self, weights: np.ndarray) -> np.ndarray:
+    def _share(self, weights: np.ndarray, steady: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Let each bin back the bearing that other bins back too, which settles spatial aliasing (a few EM steps)."""
         music.sharpen(self._spectra, self._fit, K['slack'], K['exp'])
         packed = weights.astype(np.float32).reshape(self._fit.shape)
@@ -130,4 +133,5 @@ class Music:
             music.share_votes(self._spectra, packed, prior.astype(np.float32), self._votes)
             votes = self._votes.sum(1, dtype=float)
         self._recent_votes += (1-K['mem']) * (votes - self._recent_votes)
-        return votes
+        music.share_votes(self._spectra, steady.astype(np.float32).reshape(packed.shape), prior.astype(np.float32), self._votes)
+        return votes, self._votes.sum(1, dtype=float)

@@ -1,58 +1,13 @@
 """From each step's votes to talkers with steady numbers."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, Grid
+from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, BEARINGS_DEG, RINGS_DEG, Grid
 from streambss.localise.music import Votes
+from streambss.localise.track import Track, turn_deg
 
 STEP_S = 0.16
-BEARINGS_DEG = np.arange(AZIMUTHS) * float(AZIMUTH_STEP_DEG)
-K = dict(th=8, c0=1, c1=.05, dec=.9, bg=2, act=1.5, act1=.02, hang=.65, q=1., qv=3., r0=4, r1=60, gate=12, tau=10, v0=2, skirt=.1, apart=15)
-
-def turn_deg(to: np.ndarray | float, start: float) -> np.ndarray:
-    """The shortest turn, from -180 to 180 degrees."""
-    return (np.asarray(to) - start + 180) % 360 - 180
-
-
-@dataclass
-class Track:
-    """One talker. A Kalman filter follows their bearing and its rate of change."""
-
-    number: int
-    slot: int
-    bearing_deg: float
-    elevation_deg: float = 0.0
-    speed_deg_s: float = 0.0
-    silent_s: float = 0.0
-    pinned: bool = False
-    covariance: np.ndarray = field(default_factory=lambda: np.diag([25.0, K['v0']**2]))
-    heights: np.ndarray = field(default_factory=lambda: np.zeros(17))  # votes for each elevation of the grid
-
-    @property
-    def active(self) -> bool:
-        return self.silent_s < K['hang']
-
-    @property
-    def reach_deg(self) -> float:
-        """How far from their last known bearing this talker may turn up. Someone who was walking may have gone on."""
-        walking = max(0.0, abs(self.speed_deg_s) - K.get('still',.7))
-        return K['gate'] + min(K.get('far',25), K.get('walk',2.5) * walking * self.silent_s)
-
-    def observe(self, bearing_deg: float, evidence: float) -> None:
-        elapsed = self.silent_s
-        carried = K['tau'] * (1 - np.exp(-elapsed / K['tau']))
-        motion = np.array([[1, carried], [0, np.exp(-elapsed / K['tau'])]])
-        noise = np.diag([K['q'] * elapsed + K['qv'] * carried**3 / 3 * K.get('qq',.3), K['qv'] * carried])
-        covariance = motion @ self.covariance @ motion.T + noise
-        bearing, speed = motion @ [self.bearing_deg, self.speed_deg_s]
-        gain = covariance[0] / (covariance[0, 0] + K['r0'] + K['r1'] / evidence)
-        if not self.pinned:
-            bearing, speed = [bearing, speed] + gain * turn_deg(bearing_deg, bearing)
-            self.bearing_deg, self.speed_deg_s = float(bearing % 360), float(speed)
-        self.covariance = covariance - np.outer(gain, covariance[0])
-        self.silent_s = 0.0
+K = dict(th=6, c0=.7, c1=.035, dec=.9, bg=2, act=1.5, act1=.02, skirt=.25, apart=15, steady=.4, near=10)
 
 
 class Tracker:
@@ -64,14 +19,15 @@ class Tracker:
         self._idle_s = idle_s
         self._caution = 4 ** (1 - 2 * sensitivity)
         self._suspicion = np.zeros(AZIMUTHS)
-        self._rings = np.round(grid.elevations_deg / 10).astype(int) + 8
+        self._rings = np.searchsorted(RINGS_DEG, grid.elevations_deg)
+        self._searched = np.unique(grid.bearings)
         self.tracks = [Track(n + 1, n, bearing, silent_s=60.0, pinned=True) for n, bearing in enumerate(pinned)]
         self._count = len(pinned)
 
     def step(self, votes: Votes) -> None:
         raw = votes.by_bearing
-        smooth = raw + 0.6 * (np.roll(raw, 1) + np.roll(raw, -1))
-        evidence = smooth - K['bg'] * np.median(smooth)
+        smooth = _smooth(raw)
+        evidence = smooth - K['bg'] * np.median(smooth[self._searched]) - K['steady'] * _smooth(votes.steady)
         is_peak = (smooth >= np.roll(smooth, 1)) & (smooth > np.roll(smooth, -1))
         heard = is_peak & (evidence > K['act'] + K['act1'] * raw.sum())
         for track in self.tracks:
@@ -80,13 +36,17 @@ class Tracker:
         unexplained = evidence - K['c0'] - K['c1'] * raw.sum()
         for peak in sorted(np.flatnonzero(heard), key=lambda peak: -evidence[peak]):
             bearing = _centre(raw, peak)
-            near = [track for track in self.tracks if abs(turn_deg(bearing, track.bearing_deg)) <= track.reach_deg]
-            if near:
-                track = min(near, key=lambda track: abs(float(turn_deg(bearing, track.bearing_deg))))
-                if track.silent_s:
+            near = [track for track in self.tracks if track.could_be(bearing, self._apart_deg)]
+            misses = [abs(float(turn_deg(bearing, track.expected_deg()))) for track in near]
+            if near and (track := near[int(np.argmin(misses))]).silent_s:
+                crossing = [other for other, miss in zip(near, misses, strict=True) if miss < K['near'] and other.silent_s < 2]
+                if len(crossing) > 1:
+                    for other in crossing:
+                        other.coast()
+                else:
                     self._observe(track, bearing, evidence[peak], votes)
-                    off = np.abs(turn_deg(BEARINGS_DEG, bearing))
-                    unexplained -= evidence[peak] * np.where(off < 10, 1, K['skirt'] * (off < 30))
+                off = np.abs(turn_deg(BEARINGS_DEG, bearing))
+                unexplained -= evidence[peak] * np.where(off < 10, 1, K['skirt'] * (off < 30))
 
         self._suspicion = np.maximum(K['dec'] * self._suspicion + unexplained, 0) * ~self._ignored
         while self._admit(votes):
@@ -115,10 +75,11 @@ class Tracker:
     def _observe(self, track: Track, bearing_deg: float, evidence: float, votes: Votes) -> None:
         track.observe(bearing_deg, evidence)
         near = np.abs(turn_deg(self._grid.bearings * AZIMUTH_STEP_DEG, bearing_deg)) <= 7.5
-        track.heights = 0.97 * track.heights + np.bincount(self._rings[near], votes.by_direction[near], 17)
-        weights = track.heights**2
-        if weights.any():
-            track.elevation_deg = float(weights @ np.arange(-80, 81, 10) / weights.sum())
+        track.observe_heights(np.bincount(self._rings[near], votes.by_direction[near], len(RINGS_DEG)))
+
+
+def _smooth(votes: np.ndarray) -> np.ndarray:
+    return np.convolve(np.r_[votes[-1], votes, votes[0]], [0.6, 1, 0.6], "valid")
 
 
 def _centre(values: np.ndarray, peak: int) -> float:

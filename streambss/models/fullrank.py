@@ -4,6 +4,8 @@ FastMNMF ties each talker to one steering vector. A full-rank covariance also ho
 would otherwise go to the rest or to the wrong talker.
 """
 
+import copy
+
 import numpy as np
 
 from streambss.kernels import wiener
@@ -23,7 +25,6 @@ class FullRank:
         self.covariances = aligned(blocks, sources, mics, mics, 2, WIDTH)
         self.scales, self.variances, self._prior, self._powers = (aligned(blocks, sources, WIDTH) for _ in range(4))
         self.covariances[:, slots], self.scales[:] = K['pw'] * self._diffuse, 1 / K['pw']
-        self._steering = np.zeros((slots, len(diffuse), mics), complex)
         self._work = [aligned(2, mics, mics, 2, WIDTH) for _ in range(team.size)]
 
         lanes = to_lanes(frequencies_hz[:, None])
@@ -34,19 +35,23 @@ class FullRank:
         self._smooth = aligned(blocks, 1, WIDTH); self._floor = aligned(blocks, 1, WIDTH)+1e6; self._n=0
         self._level = 0.0
 
+    def follower(self) -> "FullRank":
+        """A second filter on these very covariances, for another place in the stream."""
+        other = copy.copy(self)
+        for k in 'variances _prior _powers _presence _usual _smooth _floor'.split(): setattr(other, k, getattr(self, k).copy())
+        return other
+
     def inject(self, slot: int, steering: np.ndarray) -> None:
         """Start a source afresh from its unit steering vector (bins, mics)."""
         self._fade(slot, steering, 0.0)
         self.variances[:, slot], self._presence[slot] = 0, 1
         self.used = np.union1d(self.used, [slot])
 
-    def steer(self, slot: int, steering: np.ndarray) -> None:
+    def steer(self, slot: int, steering: np.ndarray, likeness: float) -> None:
         """A talker has moved: forget as much as their steering vector has changed."""
-        likeness = np.abs((steering.conj() * self._steering[slot]).sum(1)) ** 2
-        self._fade(slot, steering, float(likeness.mean()) ** K['mv'])
+        self._fade(slot, steering, likeness ** K['mv'])
 
     def _fade(self, slot: int, steering: np.ndarray, keep: float) -> None:
-        self._steering[slot] = steering
         steering = steering.astype(np.complex64)
         direct = to_lanes(len(self._mics) * steering[:, :, None] * steering[:, None].conj())
         covariance = self.covariances[:, slot]
@@ -74,7 +79,7 @@ class FullRank:
         self.variances[:] = prior
         if K['it0']:
             self._filter(frame, K['it0'], reference, images)
-            clear = (self._shares() ** K['sp'] * self._telling).sum((0, 2))
+            clear = (self._shares() ** np.float32(K['sp']) * self._telling).sum((0, 2))
             self._presence = np.maximum(clear / (clear.sum() + 1e-20), K['pd'] ** self._pace * self._presence)
             gate = (self._presence / K['sat']).clip(1e-3, 1)
             gate[-1] = 1
@@ -86,7 +91,7 @@ class FullRank:
         self._usual *= rescale
         self._usual += 0.02 * self._pace * (power - self._usual)
         if learn:
-            weights = self._shares()**K['gam'] * (power / (power + K['lw'] * self._usual))
+            weights = self._shares()**np.float32(K['gam']) * (power / (power + K['lw'] * self._usual))
             model = frame, self.covariances, self.scales, weights, self.used, K['keep']
             self._team.share(self._blocks, lambda _, part: wiener.learn_frame(*model, part, self._mics))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from streambss.kernels.layout import to_lanes
 from streambss.models.fastmnmf import FastMNMF
-K = dict(mem=30., anchor=60., eps=.01, hit=6, hmix=.3, recent=16, prior=2., h0=1., grest=1., wmem=1.)
+K = dict(mem=30., anchor=60., eps=.01, hit=6, hmix=.3, recent=16, prior=2., h0=1., grest=.1, mv=1.)
 UPDATES_PER_NORMALISATION = 8
 
 class SlidingModel:
@@ -127,6 +127,12 @@ class SteadyModel(SlidingModel):
         model.replace_column(source)
         model.project(self.minibatch)
         self._refining += [source] * self._partial_updates
+
+    def forget(self, keep: float) -> None:
+        """Fade the spatial memory, because somebody has moved."""
+        keep **= K['mv']
+        self.model.past_covariances *= keep
+        self._remembered = [frames * keep for frames in self._remembered]
 
     def _refine(self, source: int) -> None:
         chosen, frames = np.array([source]), self.minibatch
