@@ -22,7 +22,7 @@ def demo(
     """Separate three simulated talkers. Needs no hardware and no download."""
     from rich.progress import Progress
 
-    from streambss.io.folder import OutputFolder
+    from streambss.io.folder import OutputFolder, writing
     from streambss.lab import demo_scene, render, simulation
     from streambss.lab.demo import run_trial
 
@@ -52,7 +52,7 @@ def demo(
 
     from streambss.lab.page import demo_page
 
-    with simulation.writing(out):
+    with writing(out):
         (out / PAGE).write_text(demo_page(trial), encoding="utf-8")
     print(f"Listen: {(out / PAGE).resolve().as_uri()}")
 

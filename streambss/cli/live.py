@@ -40,6 +40,11 @@ def live(
     profile: options.ProfileOption = "default",
     max_talkers: options.MaxTalkersOption = None,
     no_injection: options.NoInjectionOption = False,
+    sensitivity: options.SensitivityOption = 0.5,
+    talker: options.TalkerOption = None,
+    ignore: options.IgnoreOption = None,
+    linear: options.LinearOption = False,
+    threads: options.ThreadsOption = 1,
     play: Annotated[
         str | None, typer.Option(metavar="DEVICE", help="Play a talker on each channel of this output.")
     ] = None,
@@ -62,6 +67,9 @@ def live(
         from streambss.live.selection import choose_input, choose_rate
 
         _check_settings(rate, duration, play_buffer, profile)
+        engine = options.engine_arguments(
+            profile, max_talkers, no_injection, sensitivity, talker, ignore, linear, threads
+        )
         mics = None if array is None else MicArray.load(array)
         if record is not None:
             check_folder(record, force=force)
@@ -71,8 +79,8 @@ def live(
         mics = options.orient(mics, rotate, mirror)
         with portaudio.native_messages_hidden():
             rate = choose_rate(source, mics, rate)
-        separator = options.build_separator(mics, rate, profile, max_talkers, no_injection)
-        settings = {"method": "stream", "injection": not no_injection, "rotate_deg": rotate, "mirror": mirror}
+        separator = options.build_separator(mics, rate, **engine)
+        settings = engine | {"method": "stream", "rotate_deg": rotate, "mirror": mirror}
 
         stop.defer()
         folder = None if record is None else OutputFolder(record, rate, force=force, sources=no_injection)
@@ -95,7 +103,7 @@ def _check_settings(rate: int | None, duration: float | None, play_buffer: float
         )
     suitable = [name for name, settings in PROFILES.items() if settings.live]
     if profile.lower() not in suitable:
-        raise StreambssError(f"There is no profile {profile!r} for live sound. Use {' or '.join(suitable)}.")
+        raise StreambssError(f"There is no profile {profile!r} for live sound. Use one of: {', '.join(suitable)}.")
 
 
 def _open_session(
@@ -137,17 +145,8 @@ def _open_session(
 
 
 def _describe(device: "Device", separator: "Separator", settings: dict[str, Any]) -> dict[str, Any]:
-    array = separator.array
-    return settings | {
-        "input": device.name,
-        "input_channels": array.capture_channels,
-        "array": {"name": array.name, "mics": array.positions.round(6), "channels": array.channels},
-        "profile": separator.profile,
-        "slots": separator.slots,
-        "lookahead_s": separator.lookahead_s,
-        "frames": separator.frames,
-        "updates": separator.updates,
-    }
+    source = {"input": device.name, "input_channels": separator.array.capture_channels}
+    return settings | source | options.describe(separator)
 
 
 def _run(session: "Session", stop: StopRequest, folder: "OutputFolder | None") -> None:

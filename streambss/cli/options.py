@@ -1,5 +1,6 @@
 """The options and messages that commands share."""
 
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -27,7 +28,7 @@ MirrorOption = Annotated[
     bool, typer.Option("--mirror", help="Make azimuths run the other way round. Applies before --rotate.")
 ]
 ProfileOption = Annotated[
-    str, typer.Option("--profile", metavar="NAME", help="The engine's settings: default, or paper for the paper's.")
+    str, typer.Option("--profile", metavar="NAME", help="default, low-latency, best (files only) or paper.")
 ]
 MaxTalkersOption = Annotated[
     int | None,
@@ -36,6 +37,19 @@ MaxTalkersOption = Annotated[
 NoInjectionOption = Annotated[
     bool, typer.Option("--no-injection", help="Run the paper's baseline, which knows no directions.")
 ]
+SensitivityOption = Annotated[
+    float, typer.Option(metavar="0..1", help="Higher finds quiet talkers sooner, and risks false ones.")
+]
+TalkerOption = Annotated[
+    list[float] | None,
+    typer.Option("--talker", metavar="AZIMUTH", help="Keep a slot for this direction from the start. May be repeated."),
+]
+IgnoreOption = Annotated[
+    list[str] | None,
+    typer.Option("--ignore", metavar="FROM:TO", help="Find nobody in this sector, counter-clockwise. May be repeated."),
+]
+LinearOption = Annotated[bool, typer.Option("--linear", help="Use a linear filter alone, for speech recognisers.")]
+ThreadsOption = Annotated[int, typer.Option(metavar="N", help="How many cores the engine may use.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 
 
@@ -55,16 +69,50 @@ def orient(array: "MicArray", rotate: float = 0.0, mirror: bool = False) -> "Mic
     return array
 
 
-def build_separator(
-    array: "MicArray", rate: int, profile: str = "default", max_talkers: int | None = None, no_injection: bool = False
-) -> "Separator":
-    """A warm Separator. Says so if its kernels have to be compiled first."""
-    from streambss.engine.separator import Separator
+def engine_arguments(
+    profile: str,
+    max_talkers: int | None,
+    no_injection: bool,
+    sensitivity: float,
+    talker: list[float] | None,
+    ignore: list[str] | None,
+    linear: bool,
+    threads: int,
+) -> dict[str, Any]:
+    """The Separator's keyword arguments for these options."""
+    return {
+        "profile": profile.lower(),
+        "max_talkers": max_talkers,
+        "injection": not no_injection,
+        "sensitivity": sensitivity,
+        "pinned_deg": talker or [],
+        "ignored_deg": [_sector(text) for text in ignore or []],
+        "linear": linear,
+        "threads": threads,
+    }
+
+
+def _sector(text: str) -> tuple[float, float]:
+    try:
+        first, last = map(float, text.split(":"))
+    except ValueError:
+        raise StreambssError(f"--ignore takes two azimuths in degrees, such as 340:20, not {text!r}.") from None
+    return first, last
+
+
+def saying_if_compiling() -> AbstractContextManager[None]:
     from streambss.kernels.compiling import announce_compiling
 
     message = "Compiling the kernels for this CPU and array size. They are cached, so later starts are quick."
-    with announce_compiling(lambda: console.print(message)):
-        return Separator(array, rate, profile=profile.lower(), max_talkers=max_talkers, injection=not no_injection)
+    return announce_compiling(lambda: console.print(message))
+
+
+def build_separator(array: "MicArray", rate: int, **arguments: Any) -> "Separator":
+    """A warm Separator."""
+    from streambss.engine.separator import Separator
+
+    with saying_if_compiling():
+        return Separator(array, rate, **arguments)
 
 
 def describe(separator: "Separator") -> dict[str, Any]:

@@ -1,9 +1,7 @@
-"""`streambss separate`: run the streaming engine over recordings."""
+"""`streambss separate`: separate recordings into folders of results."""
 
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -12,17 +10,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streambss.cli import options
-from streambss.cli.options import console, report, warn
+from streambss.cli.methods import OfflineMethod, StreamMethod
+from streambss.cli.options import console, report
 from streambss.errors import StreambssError
 
 if TYPE_CHECKING:
-    from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
     from streambss.io.folder import OutputFolder
     from streambss.io.recording import Recording
 
-_METHODS = ("stream",)
-_BLOCK_S = 0.5
+_METHODS = ("stream", "fastmnmf")
 
 
 def separate(
@@ -34,10 +31,23 @@ def separate(
     rotate: options.RotateOption = 0.0,
     mirror: options.MirrorOption = False,
     profile: options.ProfileOption = "default",
-    method: Annotated[str, typer.Option(metavar="NAME", help="stream: the engine that `live` runs.")] = "stream",
+    method: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="stream: the engine that `live` runs. fastmnmf: offline, needs no array."),
+    ] = "stream",
     max_talkers: options.MaxTalkersOption = None,
-    sources: Annotated[int | None, typer.Option(metavar="N", help="For stream, the same as --max-talkers.")] = None,
+    sources: Annotated[
+        int | None, typer.Option(metavar="N", help="How many sources to give. For stream, the same as --max-talkers.")
+    ] = None,
     no_injection: options.NoInjectionOption = False,
+    sensitivity: options.SensitivityOption = 0.5,
+    talker: options.TalkerOption = None,
+    ignore: options.IgnoreOption = None,
+    linear: options.LinearOption = False,
+    threads: options.ThreadsOption = 1,
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="For fastmnmf: how many updates.", show_default="100")
+    ] = None,
     force: options.ForceOption = False,
 ) -> None:
     """Separate recordings into a file per talker."""
@@ -45,32 +55,28 @@ def separate(
     from streambss.io.folder import OutputFolder
 
     if method.lower() not in _METHODS:
-        raise StreambssError(f"There is no method {method!r}. Use --method {' or '.join(_METHODS)}, or leave it out.")
+        raise StreambssError(f"There is no method {method!r}. Use --method {' or '.join(_METHODS)}.")
     if sources is not None and max_talkers not in (None, sources):
         raise StreambssError("--sources and --max-talkers disagree. Give only one of them.")
-    if array is None:
-        raise StreambssError(
-            "Separating needs the microphones' positions. Add --array with a preset from `streambss arrays`, "
-            "or with an array file."
-        )
-    mics = options.orient(MicArray.load(array), rotate, mirror)
     max_talkers = sources if max_talkers is None else max_talkers
-    settings = {"method": method.lower(), "injection": not no_injection, "rotate_deg": rotate, "mirror": mirror}
-    open_folder = partial(OutputFolder, force=force, sources=no_injection, inputs=inputs)
+    engine = options.engine_arguments(profile, max_talkers, no_injection, sensitivity, talker, ignore, linear, threads)
+    mics = None if array is None else options.orient(MicArray.load(array), rotate, mirror)
+    method = method.lower()
+    runner = StreamMethod(mics, engine, iterations) if method == "stream" else OfflineMethod(mics, engine, iterations)
+    settings = {"method": method, "rotate_deg": rotate, "mirror": mirror}
+    open_folder = partial(OutputFolder, force=force, sources=runner.blind, inputs=inputs)
 
     failures = 0
     for path, destination in zip(inputs, _destinations(inputs, out), strict=True):
         try:
-            recording, folder = _open_checked(path, mics, partial(open_folder, destination))
+            recording, folder = _open_checked(path, mics, runner.check, partial(open_folder, destination))
         except StreambssError as error:  # one bad file does not hold up the others
             report(error)
             failures += 1
             continue
         with recording, folder:
-            separator = options.build_separator(mics, recording.rate, profile, max_talkers, no_injection)
-            elapsed_s = _run(recording, separator, folder)
             source = {"input": str(path), "input_channels": recording.channels}
-            folder.close(source | options.describe(separator) | settings | {"elapsed_s": round(elapsed_s, 3)})
+            folder.close(source | settings | runner.run(recording, folder))
         _print_outcome(folder)
     if failures and len(inputs) > 1:
         console.print(f"Separated {len(inputs) - failures} of {len(inputs)} recordings.")
@@ -90,7 +96,10 @@ def _destinations(inputs: list[Path], out: Path) -> list[Path]:
 
 
 def _open_checked(
-    path: Path, array: "MicArray", open_folder: Callable[[int], "OutputFolder"]
+    path: Path,
+    array: "MicArray | None",
+    check: Callable[["Recording"], None],
+    open_folder: Callable[[int], "OutputFolder"],
 ) -> tuple["Recording", "OutputFolder"]:
     """Make every refusal that this input can cause, before the engine takes time to load."""
     import numpy as np
@@ -106,37 +115,14 @@ def _open_checked(
                 f"{MAX_RATE_HZ} Hz. Resample it, for example to 16000 Hz."
             )
         try:
-            array.pick(np.empty((0, recording.channels)))
+            if array:
+                array.pick(np.empty((0, recording.channels)))
         except StreambssError as error:
             raise StreambssError(f"{path} does not fit the array. {error}") from None
+        check(recording)
         folder = open_folder(recording.rate)
         on_refusal.pop_all()
     return recording, folder
-
-
-def _run(recording: "Recording", separator: "Separator", folder: "OutputFolder") -> float:
-    """Returns the seconds that it took."""
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-
-    from streambss.results import Result
-
-    def keep(result: Result) -> None:
-        folder.write(result)
-        for warning in result.warnings:
-            warn(warning)
-
-    began = time.perf_counter()
-    name = TextColumn("{task.description}", markup=False)
-    remaining = TimeRemainingColumn(elapsed_when_finished=True)
-    with Progress(name, BarColumn(), TaskProgressColumn(), remaining, console=console) as progress:
-        task = progress.add_task(recording.path.name, total=recording.samples)
-        for block in recording.blocks(round(_BLOCK_S * recording.rate)):
-            keep(separator.process(block))
-            progress.advance(task, len(block))
-        last = separator.flush()
-        keep(replace(last, warnings=(*last.warnings, *recording.warnings)))
-        progress.update(task, total=folder.samples, completed=folder.samples)
-    return time.perf_counter() - began
 
 
 def _print_outcome(folder: "OutputFolder") -> None:

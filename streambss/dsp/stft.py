@@ -8,19 +8,19 @@ def _rise(length: int) -> np.ndarray:
     return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length)
 
 
-def window_pair(length: int, hop: int, delay: int, fall: int, shape: float = 1) -> tuple[np.ndarray, np.ndarray]:
+def window_pair(length: int, hop: int, delay: int, fall: int) -> tuple[np.ndarray, np.ndarray]:
     """An analysis window that dies away over its last `fall` samples, and the last `delay` of its synthesis window.
 
     Their product overlap-adds to exactly 1.
     """
-    analysis = np.r_[_rise(length - fall), _rise(fall)[::-1]] ** shape
+    analysis = np.r_[_rise(length - fall), _rise(fall)[::-1]]
     synthesis = analysis[-delay:].copy()
     if delay < length:
-        ramp = max(delay - fall, delay // 2) if not RAMP else int(RAMP*delay)
+        ramp = max(delay - fall, delay // 2)
         synthesis[:ramp] *= _rise(ramp) ** 2
     overlap = np.bincount(np.arange(delay) % hop, analysis[-delay:] * synthesis)
     return analysis.astype(np.float32), (synthesis / np.resize(overlap, delay)).astype(np.float32)
-RAMP=0
+
 
 class Analyser:
     """Hops in, spectra out. A running mean is taken off, so that an offset is not mistaken for sound."""

@@ -8,56 +8,54 @@ from streambss.engine.frames import Frames
 from streambss.engine.profiles import Profile
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.models.fastmnmf import FastMNMF
-from streambss.models.fullrank import FullRank
+from streambss.models.fullrank import Covariances, FullRankFilter
 from streambss.models.online import SlidingModel, SteadyModel
 from streambss.models.team import Team
+
 
 class Core:
     """The models for one set of usable microphones."""
 
-    def __init__(self, frames: Frames, slots: int, profile: Profile, blind: bool, linear: bool, team: Team) -> None:
-        """`blind` models are never told a direction, so each of their sources is a slot."""
-        self._frames, self._slots, self._linear = frames, slots, linear
+    def __init__(
+        self, frames: Frames, slots: int, columns: int, profile: Profile, blind: bool, linear: bool, team: Team
+    ) -> None:
+        """Of `columns` sources with a direction, the first `slots` are put out. `blind` models are told of none."""
+        self._frames, self._slots, self._linear, self._profile = frames, slots, linear, profile
         blocks, mics = frames.frame.shape[:2]
-        sources = slots if blind else mics if profile.plain else slots + 1
+        sources = slots if blind else mics if profile.plain else columns + 1
         model = FastMNMF(frames.count, mics, sources, profile.bases, profile.minibatch_frames + 1, team)
-        self._second: FullRank | None = None
         self.online: SlidingModel
+        self._covariances: Covariances | None = None
+        self._filters: list[FullRankFilter] = []  # for the newest frame and, if frames are held, for the oldest
         if profile.plain or blind:
             self.online = SlidingModel(model, profile.partial_updates)
         else:
             hop_s = profile.hop_ms / 1000
             pace = hop_s, profile.hops_per_frame, profile.hops_per_update
-            self.online = SteadyModel(model, profile.partial_updates, *pace)
+            self.online = SteadyModel(model, profile.partial_updates, frames.bin_hz, *pace)
             if not linear:
-                self._second = FullRank(frames.diffuse(), frames.frequencies_hz, slots, hop_s, team)
-        self._images = aligned(sources, blocks, 2, WIDTH)
-        self._powers = aligned(blocks, sources, WIDTH)
+                self._covariances = Covariances(frames.diffuse(), columns)
+                count = 2 if profile.held_frames else 1
+                self._filters = [FullRankFilter(self._covariances, frames.bin_hz, hop_s, team) for _ in range(count)]
+        self._images, self._powers = aligned(sources, blocks, 2, WIDTH), aligned(blocks, sources, WIDTH)
         self._frame = aligned(*frames.frame.shape)
-        self._steering: dict[int, np.ndarray] = {}
-        self._held_frames = profile.held_frames
         self._held: deque[tuple[int, float, np.ndarray]] = deque()
-        self._learn_every, self._count = profile.hops_per_frame, 0
-        # Held frames are filtered with the covariances that the second stage has learnt in the meantime.
-        self._late = self._second.follower() if self._second and self._held_frames else None
 
     def inject(self, slot: int, direction: np.ndarray) -> None:
-        steering = self._steering[slot] = self._frames.steering(direction)
+        steering = self._frames.steering(direction)
         self.online.inject(slot, steering)
-        if self._second:
-            self._second.inject(slot, steering)
-            if self._late:
-                self._late.used = self._second.used
+        if self._covariances:
+            self._covariances.steer(slot, steering, 0.0)
+        for each in self._filters:
+            each.welcome(slot)
 
     def steer(self, slot: int, direction: np.ndarray) -> None:
-        steering = self._frames.steering(direction)
-        likeness = float(np.mean(np.abs((steering.conj() * self._steering[slot]).sum(1)) ** 2))
-        self._steering[slot] = steering
+        """A talker has moved."""
         if isinstance(self.online, SteadyModel):
-            self.online.steer(slot, steering)
-            self.online.forget(likeness)
-        if self._second:
-            self._second.steer(slot, steering, likeness)
+            steering = self._frames.steering(direction)
+            likeness = self.online.steer(slot, steering)
+            if self._covariances:
+                self._covariances.steer(slot, steering, likeness)
 
     def push(self, spectra: np.ndarray) -> list[np.ndarray]:
         """Take (mics, bins), and return (slots, bins) for the frame whose turn has come, if any."""
@@ -65,24 +63,25 @@ class Core:
         if level:
             self.online.model.X[:, place] = self._frames.frame
             self.online.advance()
-            self._count += 1
-            if self._late or not self._held_frames:
-                self._separate(place, level, self._second, learn=self._count % self._learn_every == 0)
+            self._separate(place, level, 0)
+            if self._filters and self.online.head != place:  # the frame has joined the minibatch
+                self._filters[0].learn(self._frame)
         self._held.append((place, level, self._frames.heard(spectra)))
-        return [self._filter(*self._held.popleft())] if len(self._held) > self._held_frames else []
+        return [self._release()] if len(self._held) > self._profile.held_frames else []
 
     def drain(self) -> list[np.ndarray]:
         """The frames that are still held back."""
-        return [self._filter(*self._held.popleft()) for _ in range(len(self._held))]
+        return [self._release() for _ in range(len(self._held))]
 
-    def _filter(self, place: int, level: float, heard: np.ndarray) -> np.ndarray:
-        if level and self._held_frames:
-            self._separate(place, level, self._late, learn=False)
+    def _release(self) -> np.ndarray:
+        place, level, heard = self._held.popleft()
+        if level and self._profile.held_frames:  # a second pass, by models that have heard what came after
+            self._separate(place, level, 1)
         return self._frames.decode(self._images[: self._slots], level, heard)
 
-    def _separate(self, place: int, level: float, second: FullRank | None, learn: bool) -> None:
+    def _separate(self, place: int, level: float, which: int) -> None:
         model, reference = self.online.model, self._frames.reference
         model.separate(place, reference, self._images, self._powers, self._linear)
-        if second:
+        if self._filters:
             self._frame[:] = model.X[:, place]
-            second.separate(self._frame, level, self._powers, reference, self._images, learn)
+            self._filters[which].separate(self._frame, level, self._powers, reference, self._images)

@@ -7,7 +7,7 @@ from streambss.kernels import matrices
 from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
 
 TOP_HZ = 8000  # the models stop here; what lies above follows the band below
-LOADING = 1e-3
+LOADING = 0.005  # of the whitener; also the sensor noise that a diffuse field is taken to come with
 TILT_HZ = 500  # speech falls off above this
 DITHER = 1e-4  # of a frame's level: keeps every covariance regular, whatever the input lacks
 DITHER_FRAMES = 67
@@ -22,10 +22,10 @@ class Frames:
     def __init__(self, positions: np.ndarray, usable: np.ndarray, bin_hz: float, bins: int) -> None:
         mics, self._positions, self._bins = len(positions), positions, bins
         self.count = min(bins, round(TOP_HZ / bin_hz)) // WIDTH * WIDTH
-        self.frequencies_hz = np.arange(self.count) * bin_hz
+        self.bin_hz, self._frequencies_hz = bin_hz, np.arange(self.count) * bin_hz
         self._first = int(usable.argmax())
-        tilt = np.hypot(1, self.frequencies_hz / TILT_HZ)[:, None, None]
-        self._whitener = whitener(positions, usable, self.frequencies_hz, LOADING) * tilt
+        tilt = np.hypot(1, self._frequencies_hz / TILT_HZ)[:, None, None]
+        self._whitener = whitener(positions, usable, self._frequencies_hz, LOADING) * tilt
         self._whitener_lanes = to_lanes(self._whitener)
         self.reference = to_lanes(np.linalg.pinv(self._whitener, hermitian=True)[:, self._first])
         self._mics = size(mics)
@@ -36,13 +36,18 @@ class Frames:
 
     def diffuse(self) -> np.ndarray:
         """A diffuse field's covariance, with a little sensor noise: (bins, mics, mics)."""
-        coherence = diffuse_coherence(self._positions, self.frequencies_hz) + LOADING * np.eye(len(self._mics))
+        coherence = diffuse_coherence(self._positions, self._frequencies_hz) + LOADING * np.eye(len(self._mics))
         return self._whitener @ coherence @ self._whitener
 
     def steering(self, direction: np.ndarray) -> np.ndarray:
-        """Unit vectors: (bins, mics)."""
-        white = np.einsum("fij,fj->fi", self._whitener, steering_vectors(self._positions, direction, self.frequencies_hz))
-        return white / np.linalg.norm(white, axis=1, keepdims=True)
+        """Unit vectors, laid out as a frame."""
+        wave = steering_vectors(self._positions, direction, self._frequencies_hz).T
+        white = aligned(*self.frame.shape)
+        matrices.whiten(
+            self._whitener_lanes, np.array([wave.real, wave.imag], np.float32, order="C"), white, self._mics
+        )
+        white /= np.sqrt(np.square(white).sum((1, 2), keepdims=True))
+        return white
 
     def encode(self, spectra: np.ndarray) -> float:
         """Write `frame` from (mics, bins), and return the level that was divided out: 0 for silence."""

@@ -14,8 +14,8 @@ class Profile:
     minibatch_frames: int = 48
     bases: int = 8
     hops_per_frame: int = 1  # the minibatch takes one frame in this many
-    hops_per_update: int = 4
-    partial_updates: int = 3
+    hops_per_update: int = 8
+    partial_updates: int = 2
     held_frames: int = 0  # a frame is filtered this much later, by models that have heard what follows it
     plain: bool = False  # the paper's model: a source per microphone, no memory, no anchors, no second stage
 
@@ -26,7 +26,7 @@ class Profile:
 
 PROFILES = {
     "default": Profile(),
-    "low-latency": Profile(hop_ms=8, window_ms=96, fall_ms=8, synthesis_ms=16, hops_per_frame=4, hops_per_update=16),
+    "low-latency": Profile(hop_ms=8, window_ms=96, fall_ms=8, synthesis_ms=16, hops_per_frame=4, hops_per_update=32),
     "best": Profile(window_ms=192, fall_ms=96, synthesis_ms=192, live=False, minibatch_frames=96, held_frames=90),
     "paper": Profile(
         hop_ms=16,

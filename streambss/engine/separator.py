@@ -14,15 +14,17 @@ from streambss.engine.timeline import Timeline
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray
 from streambss.localise.localiser import Localiser
+from streambss.localise.track import Track
+from streambss.localise.tracker import Rules
 from streambss.models.team import Team
 from streambss.results import Result, Talker
 
 TICK_MS = 8  # every window and hop is a whole number of these
 STEP_MS = 160  # between localiser steps
 OFFSET_S = 4  # how long the running mean that removes an offset remembers
-IDLE_S = 2.0  # a talker who has been silent this long may lose their slot to a newcomer
+IDLE_S = 2.0  # the least silence after which a slot may change hands
 MOVED = np.cos(np.radians(1.5))  # the models hear of a talker's new direction once it is this far off
-K = dict(shape=1)
+
 
 class Separator:
     """Gives each talker near a microphone array a steady channel, and their direction.
@@ -52,6 +54,7 @@ class Separator:
             raise StreambssError("Without injection no directions are known, so none can be pinned or ignored.")
         self.array, self.rate, self.profile = array, checks.rate_hz(rate), profile
         self.slots = checks.slot_count(max_talkers, len(array), settings, len(pinned))
+        self._columns = min(len(array), self.slots + len(ignored))
         self.frames = 0
         self._linear, self._team = bool(linear), Team(checks.thread_count(threads))
 
@@ -61,21 +64,23 @@ class Separator:
         self._window, self._hop, self._delay, fall, step = (ms // TICK_MS * tick for ms in times_ms)
         held_s = settings.held_frames * self._hop / self.rate
         self.lookahead_s = self._delay / self.rate + held_s
-        analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall, K['shape'])
+        analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall)
         self._analyser = Analyser(len(array), analysis, OFFSET_S * self.rate)
         self._timeline = Timeline(self.slots, synthesis, self._hop)
         self._health = Health(len(array), self._hop / self.rate)
         self._localiser = None
         if injection:
-            search = settings.band_hz, settings.elevation, settings.apart_deg
-            wishes = sensitivity, pinned, ignored, max(IDLE_S, held_s)
-            self._localiser = Localiser(array.positions, self.rate, step, self.slots, *search, *wishes)
+            # With fewer than four microphones, peaks are broad.
+            apart_deg = settings.apart_deg * max(1, (3 / (len(array) - 1)) ** 0.5)
+            rules = Rules(self.slots, self._columns, apart_deg, max(IDLE_S, held_s), sensitivity)
+            search = settings.band_hz, settings.elevation, rules, pinned, ignored
+            self._localiser = Localiser(array.positions, self.rate, step, *search)
         self._warm_up()
         self._core, self._earlier_updates = self._new_core(), 0
 
         self._pending, self._waiting, self._received = np.zeros((len(array), self._hop), np.float32), 0, 0
         self._owners = np.zeros(self.slots, np.int32) if injection else np.arange(1, self.slots + 1, dtype=np.int32)
-        self._steered = np.zeros((self.slots, 3))
+        self._steered: dict[int, tuple[Track, np.ndarray]] = {}  # by slot: whom the models know, and from where
         self._talkers: tuple[Talker, ...] = ()
         self._flushed = False
         if self._localiser:
@@ -122,7 +127,9 @@ class Separator:
 
     def _new_core(self) -> Core:
         frames = Frames(self.array.positions, self._health.usable, self.rate / self._window, self._window // 2 + 1)
-        return Core(frames, self.slots, self._settings, self._localiser is None, self._linear, self._team)
+        return Core(
+            frames, self.slots, self._columns, self._settings, self._localiser is None, self._linear, self._team
+        )
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, on models that are then thrown away."""
@@ -141,22 +148,22 @@ class Separator:
             self._earlier_updates, self._core = self.updates, self._new_core()
             if self._localiser:
                 self._localiser.music.use(self._health.usable)
-            for talker in self._talkers:
-                self._core.inject(talker.slot, self._steered[talker.slot])
+            for slot, (_, direction) in self._steered.items():
+                self._core.inject(slot, direction)
 
     def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
         """Tell the models who has appeared or moved."""
         grid, talkers = localiser.grid, []
         for track in localiser.tracker.tracks:
             direction = grid.direction(track.bearing_deg, track.elevation_deg)
-            if self._owners[track.slot] != track.number:
-                self._owners[track.slot], self._steered[track.slot] = track.number, direction
-                self._core.inject(track.slot, direction)
-            elif direction @ self._steered[track.slot] < MOVED:
-                self._steered[track.slot] = direction
-                self._core.steer(track.slot, direction)
-            place = grid.azimuth_deg(track.bearing_deg), track.elevation_deg if grid.has_elevation else None
-            talkers.append(Talker(track.number, track.slot, *place, track.active, self._received / self.rate))
+            known, steered = self._steered.get(track.slot, (None, direction))
+            if known is not track or direction @ steered < MOVED:
+                (self._core.steer if known is track else self._core.inject)(track.slot, direction)
+                self._steered[track.slot] = track, direction
+            self._owners[track.slot : track.slot + 1] = track.number
+            if track.number:
+                place = grid.azimuth_deg(track.bearing_deg), track.elevation_deg if grid.has_elevation else None
+                talkers.append(Talker(track.number, track.slot, *place, track.active, self._received / self.rate))
         self._talkers = tuple(talkers)
         return self._talkers
 

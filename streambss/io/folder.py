@@ -22,7 +22,7 @@ def check_folder(path: Path, *, force: bool, inputs: Collection[Path] = (), extr
 
     `inputs` are never replaced, even with `force`. `extras` names further files that count as results.
     """
-    with _explaining(path):
+    with writing(path):
         existing = next(place for place in (path, *path.parents) if place.exists())
         if not existing.is_dir():
             raise StreambssError(f"{existing} is a file, so the results cannot go into it. Name a folder.")
@@ -77,7 +77,7 @@ class OutputFolder:
         self._closed = False
         self._earlier = check_folder(self.path, force=force, inputs=inputs, extras=extras)
         self._is_new = not self.path.exists()
-        with _explaining(self.path):
+        with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
 
     def __enter__(self) -> Self:
@@ -104,7 +104,7 @@ class OutputFolder:
         """Append the separator's next result."""
         if self._closed:
             raise ValueError("The output folder is closed.")
-        with _explaining(self.path):
+        with writing(self.path):
             rest, events = self._start()
             self.talkers.update({talker.number: talker for talker in (*result.events, *result.talkers)})
             self._warnings.update(dict.fromkeys(result.warnings))
@@ -120,14 +120,14 @@ class OutputFolder:
         if self._closed:
             return
         self._closed = True
-        with _explaining(self.path), ExitStack() as finishing:  # finishes every file, even if one fails
+        with writing(self.path), ExitStack() as finishing:  # finishes every file, even if one fails
             rest, events = self._start()
             finishing.callback(events.close)
             finishing.callback(self._finish, rest)
             for number in self._tracks.keys() | self.talkers.keys():
                 finishing.callback(self._finish, self._track(number))
         text = json.dumps(self._summary() | (summary or {}), indent=2, default=_plain)
-        with _explaining(self.path):
+        with writing(self.path):
             (self.path / "summary.json").write_text(text + "\n", encoding="utf-8")
 
     def _start(self) -> tuple[GrowingWav, TextIO]:
@@ -191,7 +191,7 @@ def _plain(value: Any) -> Any:
 
 
 @contextmanager
-def _explaining(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -46,8 +46,8 @@ def update_bins(
             store(V, (pair,), cload(past, (b, pair), mics))
         gather_covariances(X[b], precisions, frames[leaving:], V, mics)
         for n in used:
-            if anchors[n, 0] + anchors[n, 1] > 0:
-                add_anchor(V, Q[b], steering[b, n], anchors[n], n, mics)
+            if anchors[b, n, 0] + anchors[b, n, 1] > 0:
+                add_anchor(V, Q[b], steering[b, n], anchors[b, n], n, mics)
         load_diagonal(V, mics)
         if column < 0:
             ip_sweep(Q[b], A[b], V, count, mics)

@@ -91,3 +91,24 @@ def learn_frame(
             for i in range(len(mics)):
                 store(R, (b, n, i), cload(R, (b, n, i), mics) * keep + unit * (cload(x, (b, i)) * weight))
             store(scales, (b, n), 1 / (keep / load(scales, (b, n)) + weight))
+
+
+@kernel
+def restart(
+    steering: np.ndarray,
+    diffuse: np.ndarray,
+    R: np.ndarray,
+    scales: np.ndarray,
+    n: int,
+    keep: float,
+    weight: float,
+    diffuseness: float,
+    mics: Size,
+) -> None:
+    """Fade R_n by `keep`, and add `weight` of a plane wave in a diffuse field. `steering` has unit length."""
+    for b in range(len(R)):
+        direct = conj(cload(steering, (b,), mics)) * (len(mics) * (1 - diffuseness))
+        for i in range(len(mics)):
+            start = direct * cload(steering, (b, i)) + diffuseness * cload(diffuse, (b, i), mics)
+            store(R, (b, n, i), cload(R, (b, n, i), mics) * keep + start * weight)
+        store(scales, (b, n), 1 / (keep / load(scales, (b, n)) + weight))

@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from streambss.errors import StreambssError
-from streambss.io.folder import check_folder
+from streambss.io.folder import check_folder, writing
 from streambss.lab.activity import Spans
 from streambss.lab.rendering import Rendering
 from streambss.lab.scene import MAX_SOUNDS
@@ -21,16 +20,6 @@ MIXTURE, ARRAY, TRUTH = "mixture.wav", "array.toml", "truth.json"
 REFERENCES = tuple(f"reference-{number}.wav" for number in range(1, MAX_SOUNDS + 1))
 FILES = (MIXTURE, ARRAY, TRUTH, *REFERENCES)
 TRACK_STEP_S = 0.1
-
-
-@contextmanager
-def writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise StreambssError(
-            f"Cannot write to {error.filename or folder}: {error.strerror}. Make room, or choose another folder."
-        ) from None
 
 
 def check_destination(folder: Path, *, force: bool, inputs: Collection[Path] = ()) -> None:

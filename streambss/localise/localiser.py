@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streambss.localise.grid import BEARINGS_DEG, Grid
+from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, Grid
 from streambss.localise.music import Music
-from streambss.localise.tracker import Tracker
+from streambss.localise.tracker import Rules, Tracker
 
 
 class Localiser:
@@ -17,24 +17,19 @@ class Localiser:
         positions: np.ndarray,
         rate: int,
         step: int,
-        slots: int,
         band_hz: tuple[float, float],
         elevation: bool,
-        apart_deg: float,
-        sensitivity: float = 0.5,
-        pinned_deg: Sequence[float] = (),
-        ignored_deg: Sequence[tuple[float, float]] = (),
-        idle_s: float = 2.0,
+        rules: Rules,
+        pinned_deg: Sequence[float],
+        ignored_deg: Sequence[tuple[float, float]],
     ) -> None:
         self.grid = Grid.of(positions, elevation)
         self.music = Music(positions, self.grid, rate, step, band_hz)
-        ignored = np.zeros(len(BEARINGS_DEG), bool)
+        ignored = np.zeros(AZIMUTHS, bool)
         for first, last in ignored_deg:
             for azimuth in first + np.arange((last - first) % 360 + 1):
-                ignored[round(self.grid.bearing_deg(azimuth) / BEARINGS_DEG[1]) % len(ignored)] = True
-        pinned = [self.grid.bearing_deg(azimuth) for azimuth in pinned_deg]
-        apart_deg *= max(1, (3 / (len(positions) - 1)) ** 0.5)  # with under four microphones, peaks are broad
-        self.tracker = Tracker(self.grid, slots, apart_deg, sensitivity, pinned, ignored, idle_s)
+                ignored[round(self.grid.bearing_deg(azimuth) / AZIMUTH_STEP_DEG) % AZIMUTHS] = True
+        self.tracker = Tracker(self.grid, rules, [self.grid.bearing_deg(azimuth) for azimuth in pinned_deg], ignored)
         self._samples = np.zeros((len(positions), self.music.reach), np.float32)
         self._overlap = self._filled = self.music.reach - step
         self._started = False

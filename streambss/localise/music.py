@@ -16,10 +16,14 @@ SNAPSHOTS = 4  # per frame
 SPAN = 8  # snapshots in each local covariance
 WINDOW_S = 0.016  # short, so that the direct sound stands apart from its reflections
 OVERHEAD_DEG = 75  # votes from higher up carry no azimuth, and electrical noise lands there
-SETTLING_FRAMES = 6
-import os, json
-K = dict(load=.05, slack=.03, exp=4, rounds=3, floor=.3, mem=.8, on=.3, fit=.8, dom=.4, z=3, pw=2, snr=3, amb=.4, ambp=1, nrm=.5)
-K.update(json.loads(os.environ.get('LK','{}')))
+SETTLING_FRAMES = 6  # of sound, before the noise floor is measured
+LOADING = 0.05  # of the whitener: more would blur a small array, less would amplify its microphones' mismatch
+AUDIBLE = 3  # times the noise floor
+FLOOR_RISE = 1.02  # each frame: 5 dB a second
+CLEAR = 0.4  # a frequency counts in full once its best far-off rival matches this much less than the true direction
+SLACK, SHARPNESS = 0.03, 4  # the misfit that even a perfect bin is allowed, and the power of its MUSIC spectrum
+ROUNDS = 3
+
 
 @dataclass(frozen=True)
 class Votes:
@@ -58,7 +62,7 @@ class Music:
     def use(self, usable: np.ndarray) -> None:
         """Listen to these microphones alone."""
         self._usable = usable
-        self._whitener = whitener(self._positions, usable, self._frequencies, K['load']).astype(np.float32)
+        self._whitener = whitener(self._positions, usable, self._frequencies, LOADING).astype(np.float32)
         directions = self._grid.direction(self._grid.bearings * AZIMUTH_STEP_DEG, self._grid.elevations_deg)
         steering = steering_vectors(self._positions, directions, self._frequencies).transpose(1, 0, 2) @ self._whitener
         steering = (steering / np.linalg.norm(steering, axis=-1, keepdims=True)).astype(np.complex64)
@@ -68,8 +72,8 @@ class Music:
         probes = np.flatnonzero(self._grid.elevations_deg == 0)[::5]
         far = directions @ directions[probes].T < 0.5
         rival = (np.abs(steering @ steering[:, probes].conj().swapaxes(1, 2)) ** 2 * far).max(1).mean(1)
-        clarity = np.clip((0.999 - rival) / K['amb'], 0, 1) ** K['ambp'] * self._in_band
-        self._band_weights = clarity * (len(clarity) / max(clarity.sum(), 1)) ** K['nrm']
+        clarity = np.clip((0.999 - rival) / CLEAR, 0, 1) * self._in_band
+        self._band_weights = clarity * np.sqrt(len(clarity) / max(clarity.sum(), 1))
 
     def warm_up(self) -> None:
         """Run every kernel on silence, which leaves no trace."""
@@ -106,7 +110,7 @@ class Music:
         music.scan(self._vectors, self._steering, self._grid.bearings, self._spectra, self._fit, self._best, self._mics)
 
     def _weigh(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far to trust each bin, (frames, bins): one plane wave, rising, and clear of the steady noise."""
+        """How far to trust each bin, which should hold one rising plane wave; and whether it is above the noise."""
         onset, audible = np.empty_like(power), np.empty(power.shape, bool)
         for frame, now in enumerate(power):
             onset[frame] = now / (self._echo + 1e-200)
@@ -116,22 +120,23 @@ class Music:
             self._sounding = self._sounding + 1 if now.any() else 0
             self._smooth += max(0.2, 1 / max(self._sounding, 1)) * (now - self._smooth)
             if self._sounding >= SETTLING_FRAMES:
-                self._floor = np.minimum(self._floor * 1.02, self._smooth + 1e-200)
-            audible[frame] = now > K['snr'] * self._floor
+                self._floor = np.minimum(self._floor * FLOOR_RISE, self._smooth + 1e-200)
+            audible[frame] = now > AUDIBLE * self._floor
         misfit, spill = (1.003 - each.reshape(FRAMES, -1) for each in (self._fit, self._dominance))
-        doubt = np.exp(K['z']) * misfit ** K['fit'] * spill ** K['dom'] / onset.clip(0.1, 10) ** K['on']
-        return self._band_weights / (1 + doubt) ** K['pw'], audible
+        # The odds that a bin points the wrong way. The exponents follow a logistic fit to known directions.
+        doubt = 20 * misfit**0.8 * spill**0.4 / onset.clip(0.1, 10) ** 0.3
+        return self._band_weights / (1 + doubt) ** 2, audible
 
     def _share(self, weights: np.ndarray, steady: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Let each bin back the bearing that other bins back too, which settles spatial aliasing (a few EM steps)."""
-        music.sharpen(self._spectra, self._fit, K['slack'], K['exp'])
+        music.sharpen(self._spectra, self._fit, SLACK, SHARPNESS)
         packed = weights.astype(np.float32).reshape(self._fit.shape)
         votes = np.zeros(AZIMUTHS)
-        for _ in range(K['rounds']):
-            support = votes + K.get('hist',.5)*self._recent_votes
-            prior = support + K['floor'] * support.mean() + 1e-3
-            music.share_votes(self._spectra, packed, prior.astype(np.float32), self._votes)
+        for _ in range(ROUNDS):
+            support = votes + 0.5 * self._recent_votes
+            prior = (support + 0.3 * support.mean() + 1e-3).astype(np.float32)
+            music.share_votes(self._spectra, packed, prior, self._votes)
             votes = self._votes.sum(1, dtype=float)
-        self._recent_votes += (1-K['mem']) * (votes - self._recent_votes)
-        music.share_votes(self._spectra, steady.astype(np.float32).reshape(packed.shape), prior.astype(np.float32), self._votes)
+        self._recent_votes += 0.2 * (votes - self._recent_votes)
+        music.share_votes(self._spectra, steady.astype(np.float32).reshape(packed.shape), prior, self._votes)
         return votes, self._votes.sum(1, dtype=float)

@@ -1,5 +1,7 @@
 """From each step's votes to talkers with steady numbers."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, BEARINGS_DEG, RINGS_DEG, Grid
@@ -7,75 +9,108 @@ from streambss.localise.music import Votes
 from streambss.localise.track import Track, turn_deg
 
 STEP_S = 0.16
-K = dict(th=6, c0=.7, c1=.035, dec=.9, bg=2, act=1.5, act1=.02, skirt=.25, apart=15, steady=.4, near=10)
+
+# Evidence is counted in votes: one is a time-frequency bin that is beyond doubt. A clear talker earns 20 to 200 a step.
+CLUTTER = 2  # times the median bearing's votes: what reverberation gives to any bearing
+STEADY_NOISE = 0.4  # times the votes of bins at the noise floor: what a fan gives to its own bearing by chance
+HEARD = 1.5, 0.02  # a known talker needs this much evidence, plus this share of all the step's votes
+NEW = 0.7, 0.035  # what a newcomer's evidence must pass, likewise, before it adds to the suspicion
+ADMIT = 6  # the suspicion at which they become a talker
+SUSPICION_KEPT = 0.9  # each step
+SKIRT_DEG, SKIRT = 30, 0.25  # a talker's echoes scatter this share of their evidence this far
+CROSSING_DEG, CROSSING_S = 10, 2  # talkers who are this close, and spoke this lately, make a single peak
+
+
+@dataclass(frozen=True)
+class Rules:
+    slots: int  # for talkers
+    columns: int  # of the model: the slots, and any more for sources in ignored sectors
+    apart_deg: float  # a direction this near to a talker's is theirs
+    idle_s: float  # a talker who has been silent this long may lose their slot to a newcomer
+    sensitivity: float = 0.5
 
 
 class Tracker:
-    def __init__(
-        self, grid: Grid, slots: int, apart_deg: float, sensitivity: float, pinned: list[float], ignored: np.ndarray, idle_s: float = 2.0
-    ) -> None:
-        """`pinned` lists bearings; `ignored` marks those of the 72 at which no talker may start."""
-        self._grid, self._slots, self._apart_deg, self._ignored = grid, slots, apart_deg, ignored
-        self._idle_s = idle_s
-        self._caution = 4 ** (1 - 2 * sensitivity)
+    """A source in an ignored sector is followed too, with the number 0, so that the models can keep it apart."""
+
+    def __init__(self, grid: Grid, rules: Rules, pinned_deg: list[float], ignored: np.ndarray) -> None:
+        """`pinned_deg` lists bearings, and `ignored` marks some of the 72."""
+        self._grid, self._rules, self._ignored = grid, rules, ignored
+        self._caution = 5 ** (1 - 2 * rules.sensitivity)
         self._suspicion = np.zeros(AZIMUTHS)
         self._rings = np.searchsorted(RINGS_DEG, grid.elevations_deg)
         self._searched = np.unique(grid.bearings)
-        self.tracks = [Track(n + 1, n, bearing, silent_s=60.0, pinned=True) for n, bearing in enumerate(pinned)]
-        self._count = len(pinned)
+        self.tracks = [Track(n + 1, n, bearing, silent_s=60.0, pinned=True) for n, bearing in enumerate(pinned_deg)]
+        self._count = len(pinned_deg)
 
     def step(self, votes: Votes) -> None:
-        raw = votes.by_bearing
-        smooth = _smooth(raw)
-        evidence = smooth - K['bg'] * np.median(smooth[self._searched]) - K['steady'] * _smooth(votes.steady)
+        smooth, total = _smooth(votes.by_bearing), votes.by_bearing.sum()
+        evidence = smooth - CLUTTER * np.median(smooth[self._searched]) - STEADY_NOISE * _smooth(votes.steady)
         is_peak = (smooth >= np.roll(smooth, 1)) & (smooth > np.roll(smooth, -1))
-        heard = is_peak & (evidence > K['act'] + K['act1'] * raw.sum())
+        peaks = np.flatnonzero(is_peak & (evidence > HEARD[0] + HEARD[1] * total))
         for track in self.tracks:
             track.silent_s += STEP_S
 
-        unexplained = evidence - K['c0'] - K['c1'] * raw.sum()
-        for peak in sorted(np.flatnonzero(heard), key=lambda peak: -evidence[peak]):
-            bearing = _centre(raw, peak)
-            near = [track for track in self.tracks if track.could_be(bearing, self._apart_deg)]
-            misses = [abs(float(turn_deg(bearing, track.expected_deg()))) for track in near]
-            if near and (track := near[int(np.argmin(misses))]).silent_s:
-                crossing = [other for other, miss in zip(near, misses, strict=True) if miss < K['near'] and other.silent_s < 2]
-                if len(crossing) > 1:
-                    for other in crossing:
-                        other.coast()
-                else:
-                    self._observe(track, bearing, evidence[peak], votes)
+        unexplained = evidence - self._caution * NEW[0] - NEW[1] * total
+        for peak in peaks[np.argsort(-evidence[peaks])]:
+            bearing = _centre(votes.by_bearing, peak)
+            if self._attribute(bearing, evidence[peak], votes):
                 off = np.abs(turn_deg(BEARINGS_DEG, bearing))
-                unexplained -= evidence[peak] * np.where(off < 10, 1, K['skirt'] * (off < 30))
+                unexplained -= evidence[peak] * np.where(off < CROSSING_DEG, 1, SKIRT * (off < SKIRT_DEG))
+        self._suspicion = np.maximum(SUSPICION_KEPT * self._suspicion + unexplained, 0)
+        self._admit(votes)
 
-        self._suspicion = np.maximum(K['dec'] * self._suspicion + unexplained, 0) * ~self._ignored
-        while self._admit(votes):
-            pass
+    def _is_ignored(self, bearing_deg: float) -> bool:
+        return bool(self._ignored[round(bearing_deg / AZIMUTH_STEP_DEG) % AZIMUTHS])
 
-    def _admit(self, votes: Votes) -> bool:
-        """Start a talker at the most suspicious bearing, if there is cause and room."""
-        for track in self.tracks:
-            self._suspicion[np.abs(turn_deg(BEARINGS_DEG, track.bearing_deg)) <= self._apart_deg] = 0
-        peak = int(self._suspicion.argmax())
-        if self._suspicion[peak] < K['th'] * self._caution:
+    def _attribute(self, bearing_deg: float, evidence: float, votes: Votes) -> bool:
+        """Give a peak to the talker who was expected nearest to it, unless they have a stronger one."""
+        misses = {
+            track: abs(float(turn_deg(bearing_deg, track.expected_deg())))
+            for track in self.tracks
+            if track.could_be(bearing_deg, self._rules.apart_deg) and (track.number or self._is_ignored(bearing_deg))
+        }
+        if not misses or not (nearest := min(misses, key=misses.__getitem__)).silent_s:
             return False
-        slot = len(self.tracks)
-        if slot == self._slots:
-            idle = [track for track in self.tracks if not track.pinned and track.silent_s > self._idle_s]
-            if not idle:
-                return False
-            slot = max(idle, key=lambda track: track.silent_s).slot
-        self._count += 1
-        track = Track(self._count, slot, _centre(self._suspicion, peak))
-        self._observe(track, track.bearing_deg, self._suspicion[peak], votes)
-        self.tracks[slot : slot + 1] = [track]
-        self._suspicion[np.abs(turn_deg(BEARINGS_DEG, track.bearing_deg)) < 30] = 0
+        crossing = [track for track, miss in misses.items() if miss < CROSSING_DEG and track.silent_s < CROSSING_S]
+        if len(crossing) > 1:
+            for track in crossing:
+                track.coast()
+        else:
+            self._observe(nearest, bearing_deg, evidence, votes)
         return True
 
+    def _admit(self, votes: Votes) -> None:
+        """Start a track at each suspicious bearing, if there is room."""
+        for track in self.tracks:
+            self._suspicion[np.abs(turn_deg(BEARINGS_DEG, track.bearing_deg)) <= self._rules.apart_deg] = 0
+        waiting = self._suspicion.copy()
+        while waiting[peak := int(waiting.argmax())] >= ADMIT * self._caution:
+            bearing = _centre(waiting, peak)
+            skirt = np.abs(turn_deg(BEARINGS_DEG, bearing)) < max(SKIRT_DEG, 2 * self._rules.apart_deg)
+            ignored = self._is_ignored(bearing)
+            if (slot := self._room(ignored)) is not None:
+                self._count += not ignored
+                track = Track(0 if ignored else self._count, slot, bearing)
+                self._observe(track, bearing, waiting[peak], votes)
+                self.tracks = sorted([track, *(old for old in self.tracks if old.slot != slot)], key=lambda t: t.slot)
+                self._suspicion[skirt] = 0
+            waiting[skirt] = 0
+
+    def _room(self, ignored: bool) -> int | None:
+        """A free slot, or else the one that has gone undetected longest. Talkers come before ignored sources."""
+        slots = range(self._rules.columns)[::-1] if ignored else range(self._rules.slots)
+        holders = {track.slot: track for track in self.tracks}
+        if free := [slot for slot in slots if slot not in holders]:
+            return free[0]
+        rivals = [holders[slot] for slot in slots if not holders[slot].pinned]
+        idle = [track for track in rivals if track.silent_s > self._rules.idle_s and not (ignored and track.number)]
+        yielding = idle or [track for track in rivals if not (ignored or track.number)]
+        return max(yielding, key=lambda track: track.silent_s).slot if yielding else None
+
     def _observe(self, track: Track, bearing_deg: float, evidence: float, votes: Votes) -> None:
-        track.observe(bearing_deg, evidence)
-        near = np.abs(turn_deg(self._grid.bearings * AZIMUTH_STEP_DEG, bearing_deg)) <= 7.5
-        track.observe_heights(np.bincount(self._rings[near], votes.by_direction[near], len(RINGS_DEG)))
+        near = np.abs(turn_deg(self._grid.bearings * AZIMUTH_STEP_DEG, bearing_deg)) <= 1.5 * AZIMUTH_STEP_DEG
+        track.observe(bearing_deg, evidence, np.bincount(self._rings[near], votes.by_direction[near], len(RINGS_DEG)))
 
 
 def _smooth(votes: np.ndarray) -> np.ndarray:

@@ -18,7 +18,9 @@ class FastMNMF:
     Frames should have about unit power. Updates do not care about their order.
     """
 
-    def __init__(self, bins: int, mics: int, source_count: int, bases: int, frames: int, team: Team | None = None, seed: int = 0) -> None:
+    def __init__(
+        self, bins: int, mics: int, source_count: int, bases: int, frames: int, team: Team | None = None, seed: int = 0
+    ) -> None:
         blocks, pairs = bins // WIDTH, mics * (mics + 1) // 2
         self.rng = np.random.default_rng(seed)
         self.team = team or Team()
@@ -38,7 +40,7 @@ class FastMNMF:
         self.past_bases = aligned(blocks, source_count, 2, bases, WIDTH)
         self.past_covariances = aligned(blocks, pairs, mics, 2, WIDTH)
         self.steering = aligned(blocks, source_count, mics, 2, WIDTH)
-        self.anchors = aligned(source_count, mics)
+        self.anchors = aligned(blocks, source_count, mics)
 
         self._weight_sums = aligned(blocks, source_count, 2, mics, WIDTH)
         self._work = aligned(2, mics, mics, 2, WIDTH)
@@ -118,7 +120,9 @@ class FastMNMF:
         self.update_weights(self.used, frames)
         self.update_bins(self.used, frames, self.blocks)
 
-    def separate(self, frame: int, reference: np.ndarray, images: np.ndarray, powers: np.ndarray, linear: bool = False) -> None:
+    def separate(
+        self, frame: int, reference: np.ndarray, images: np.ndarray, powers: np.ndarray, linear: bool = False
+    ) -> None:
         model = self.X, self.Q, self.A, self.W, self.H, self.G, self.used
         spatial.wiener_images(*model, frame, linear, reference, images, powers, self._work, self.mics, self.bases)
 

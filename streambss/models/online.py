@@ -2,10 +2,20 @@
 
 import numpy as np
 
-from streambss.kernels.layout import to_lanes
+from streambss.kernels.layout import WIDTH
 from streambss.models.fastmnmf import FastMNMF
-K = dict(mem=30., anchor=60., eps=.01, hit=6, hmix=.3, recent=16, prior=2., h0=1., grest=.1, mv=1.)
+
 UPDATES_PER_NORMALISATION = 8
+
+MEMORY_S = 15
+START_FRAMES = 15.0  # the memory starts with this many frames' worth of a diffuse field
+ANCHOR_FRAMES = 130  # the weight of a talker's steering vector
+ANCHOR_HZ = 400  # below this, room modes bend a talker's sound away from the geometry, and the anchor lets go
+LEAK, REST_LEAK = 0.008, 0.05  # g of a talker outside their own channel, and of the rest inside a talker's
+MOVING = 1.5  # a step keeps the likeness of the old and new steering vectors, to this power
+NEW_FRAME_UPDATES = 8  # of H, so that output never waits for a minibatch update
+NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
+
 
 class SlidingModel:
     """The paper's way: a source per column, and one whole update of the minibatch for each frame."""
@@ -40,9 +50,9 @@ class SlidingModel:
             self._count_update()
 
     def inject(self, source: int, steering: np.ndarray) -> None:
-        """Restart a source from its steering vector (bins, mics), and fit it while the others stay as they are."""
+        """Restart a source from its steering vector, and fit it while the others stay as they are."""
         model, chosen, frames = self.model, np.array([source]), self.minibatch
-        self.steer(source, steering)
+        model.steering[:, source] = steering
         model.restart(source)
         model.replace_column(source)
         model.project(frames)
@@ -50,9 +60,6 @@ class SlidingModel:
             model.update_activations(chosen, frames)
             model.update_weights(chosen, frames)
             model.update_bins(chosen, frames, model.blocks, source)
-
-    def steer(self, source: int, steering: np.ndarray) -> None:
-        self.model.steering[:, source] = to_lanes(steering)
 
     def _keep_frame(self) -> None:
         self.head = (self.head + 1) % (self._length + 1)
@@ -72,16 +79,25 @@ class SteadyModel(SlidingModel):
     """
 
     def __init__(
-        self, model: FastMNMF, partial_updates: int, hop_s: float, hops_per_frame: int, hops_per_update: int
+        self,
+        model: FastMNMF,
+        partial_updates: int,
+        bin_hz: float,
+        hop_s: float,
+        hops_per_frame: int,
+        hops_per_update: int,
     ) -> None:
         super().__init__(model, partial_updates)
         mics, rest = len(model.mics), len(model.G) - 1
         model.used = np.array([rest])
         model.G[rest] = 1
-        model.past_covariances[:, np.cumsum(np.arange(1, mics + 1)) - 1, :, 0] = K['prior']  # as of white frames
+        model.past_covariances[:, np.cumsum(np.arange(1, mics + 1)) - 1, :, 0] = START_FRAMES
+        block_hz = (np.arange(len(model.Q)) + 0.5) * WIDTH * bin_hz
+        self._anchors = ANCHOR_FRAMES / (1 + (ANCHOR_HZ / block_hz) ** 2)
         self._hops, self._hops_per_frame, self._hops_per_update = 0, hops_per_frame, hops_per_update
-        self._keep = float(np.exp(-hops_per_update * hop_s / K['mem']))
-        self._remembered = [K['prior']] * hops_per_update  # frames' worth in each share of the memory
+        self._keep = float(np.exp(-hops_per_update * hop_s / MEMORY_S))
+        self._remembered = [START_FRAMES] * hops_per_update  # frames' worth in each share of the memory
+        self._fading = [1.0] * hops_per_update  # owed by each share since its last turn, for talkers' moves
         self._edges = np.linspace(0, model.blocks[1], hops_per_update + 1).astype(int).tolist()
         self._latest = model.H[0].copy()
         self._refining: list[int] = []  # a source for each partial update still to do
@@ -90,19 +106,14 @@ class SteadyModel(SlidingModel):
     def ready(self) -> bool:
         return self._filled > 0
 
-    @property
-    def kept_last(self) -> bool:
-        """Whether the latest frame joined the minibatch."""
-        return self._hops % self._hops_per_frame == 0
-
     def advance(self) -> None:
         model, place = self.model, self.head
         newest = self._places[place : place + 1]
-        model.H[place] = self._latest + K['hmix'] * self._latest[model.used].mean()
+        model.H[place] = self._latest + self._latest[model.used].mean()
         model.project(newest)
-        model.update_activations(model.used, newest, K['hit'])
+        model.update_activations(model.used, newest, NEW_FRAME_UPDATES)
         self._hops += 1
-        if self.kept_last:
+        if self._hops % self._hops_per_frame == 0:
             self._keep_frame()
         if self.ready and self._refining:
             self._refine(self._refining.pop(0))
@@ -113,26 +124,28 @@ class SteadyModel(SlidingModel):
     def inject(self, source: int, steering: np.ndarray) -> None:
         """As the paper's, but the partial updates take the place of the next few hops' work."""
         model = self.model
-        self.steer(source, steering)
+        model.steering[:, source] = steering
         model.restart(source)
-        model.G[source] = K['eps']; model.G[source, source] = 1
-        model.G[-1, source] = K['grest']
-        model.anchors[source] = K['anchor'] * (np.arange(len(model.mics)) != source)
+        own = np.arange(len(model.mics)) == source
+        model.G[source], model.G[-1, source] = np.where(own, 1, LEAK), REST_LEAK
+        model.anchors[:, source] = np.outer(self._anchors, ~own)
         # The newcomer starts as loud as the others in the last few frames, and all but silent before.
         model.W[:, source] *= model.W[:, model.used].mean((1, 2))[:, None]
         model.H[:, source] *= 1e-3 * model.H[:, model.used].mean((1, 2))[:, None]
-        model.H[self.minibatch[-K['recent']:], source] *= 1e3 * K['h0']
+        model.H[self.minibatch[-NEWCOMER_FRAMES:], source] *= 1e3
         self._latest[source] = self._latest[model.used].mean()
         model.used = np.union1d(model.used, [source])
         model.replace_column(source)
         model.project(self.minibatch)
         self._refining += [source] * self._partial_updates
 
-    def forget(self, keep: float) -> None:
-        """Fade the spatial memory, because somebody has moved."""
-        keep **= K['mv']
-        self.model.past_covariances *= keep
-        self._remembered = [frames * keep for frames in self._remembered]
+    def steer(self, source: int, steering: np.ndarray) -> float:
+        """A talker has moved: fade the spatial memory. Returns the mean of |old^H new|^2."""
+        old, new = (each[:, :, 0] + 1j * each[:, :, 1] for each in (self.model.steering[:, source], steering))
+        likeness = min(1.0, float(np.mean(np.abs((old.conj() * new).sum(1)) ** 2)))
+        self.model.steering[:, source] = steering
+        self._fading = [fading * likeness**MOVING for fading in self._fading]
+        return likeness
 
     def _refine(self, source: int) -> None:
         chosen, frames = np.array([source]), self.minibatch
@@ -145,8 +158,11 @@ class SteadyModel(SlidingModel):
         # The oldest frames will be gone by these bins' next turn.
         leaving = max(0, len(frames) + self._hops_per_update // self._hops_per_frame - self._length)
         keep = self._keep if leaving else 1.0
-        remembered = self._remembered[turn] = self._remembered[turn] * keep + leaving
         blocks = self._edges[turn], self._edges[turn + 1]
+        fading, self._fading[turn] = self._fading[turn], 1.0
+        if fading < 1:
+            model.past_covariances[slice(*blocks)] *= fading
+        remembered = self._remembered[turn] = self._remembered[turn] * fading * keep + leaving
         model.update_bins(model.used, frames, blocks, leaving=leaving, keep=keep, remembered=remembered)
         model.update_activations(model.used, frames[frames % self._hops_per_update == turn])
         if turn == self._hops_per_update - 1:

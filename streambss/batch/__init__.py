@@ -1,0 +1,1 @@
+"""Methods that see a whole recording at once and need no microphone positions."""

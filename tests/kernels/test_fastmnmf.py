@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, to_lanes
+from streambss.kernels.matrices import invert_transposed
+from streambss.models.team import Team
+from tests.kernels import equations as eq
+from tests.kernels.equations import BINS, FRAMES, assert_close, plain, random_model
+
+ALL = np.arange(FRAMES)
+seeded = settings(max_examples=10, deadline=None, derandomize=True, database=None)
+shapes = given(mics=st.sampled_from([2, 4, 7]), sources=st.integers(1, 9), seed=st.integers(0, 10_000))
+
+
+@seeded
+@shapes
+def test_projection(mics, sources, seed):
+    model = random_model(mics, sources, seed)
+    assert_close(from_lanes(model.P), eq.powers(plain(model)), 1e-5)
+
+
+@seeded
+@shapes
+def test_activations(mics, sources, seed):
+    model = random_model(mics, sources, seed)
+    expected = plain(model)
+    for _ in range(2):
+        expected.H = eq.new_activations(expected)
+    model.update_activations(model.used, ALL, repeats=2)
+    np.testing.assert_allclose(model.H, expected.H, rtol=1e-4)
+
+
+@seeded
+@shapes
+def test_weights(mics, sources, seed):
+    model = random_model(mics, sources, seed)
+    expected = eq.new_weights(plain(model))
+    model.update_weights(model.used, ALL)
+    np.testing.assert_allclose(model.G, expected, rtol=1e-4)
+
+
+@seeded
+@shapes
+@pytest.mark.parametrize("column", [-1, 0, 1], ids=["IP", "ISS 0", "ISS 1"])
+def test_diagonaliser_and_bases(column, mics, sources, seed):
+    model = random_model(mics, sources, seed)
+    p = plain(model)
+    V = eq.covariances(p) / FRAMES
+    p.Q = eq.ip(p.Q, V) if column < 0 else eq.iss(p.Q, V, column)
+    eq.rescale(p)
+    model.update_bins(model.used, ALL, model.blocks, column)
+    after = plain(model)
+    assert_close(after.Q, p.Q)
+    assert_close(after.inverse, np.linalg.inv(p.Q))
+    assert_close(from_lanes(model.P), eq.powers(p))
+    assert_close(after.W, eq.new_bases(p))
+
+
+def test_the_memory_and_anchors_enter_the_covariances():
+    model, rng = random_model(4, 3, 1), np.random.default_rng(2)
+    steering = eq.gaussian(rng, BINS, 4)
+    model.steering[:, 1], model.anchors[:, 1] = to_lanes(steering), [5, 0, 5, 5]
+    p, memory, leaving, keep, remembered = plain(model), 0, 20, 0.6, 0
+    rises, falls = 0, 0
+    for _ in range(2):
+        memory, remembered = keep * memory + eq.covariances(p, slice(leaving)), keep * remembered + leaving
+        row = p.Q[:, 1]
+        heard = np.abs((row * steering).sum(1)) ** 2 + 1e-3 * (np.abs(row) ** 2).sum(1) * (np.abs(steering) ** 2).sum(1)
+        anchor = np.einsum("fi,fj,m,f->fmij", steering, steering.conj(), model.anchors[0, 1], 1 / heard)
+        p.Q = eq.ip(p.Q, (memory + eq.covariances(p, slice(leaving, None)) + anchor) / (remembered + FRAMES - leaving))
+        scale = eq.rescale(p)
+        memory = memory * scale[..., None]
+        y = eq.variances(p)
+        rise, fall = (np.einsum("tnk,nm,ftm->tfnk", p.H, p.G, each) for each in (eq.powers(p) / y**2, 1 / y))
+        rises = keep * rises / scale + p.W**2 * rise[:leaving].sum(0)
+        falls = keep * falls * scale + fall[:leaving].sum(0)
+        p.W = np.sqrt((rises + p.W**2 * rise[leaving:].sum(0)) / (falls + fall[leaving:].sum(0)))
+        model.update_bins(model.used, ALL, model.blocks, leaving=leaving, keep=keep, remembered=remembered)
+    assert_close(plain(model).Q, p.Q)
+    assert_close(plain(model).W, p.W)
+
+
+@seeded
+@shapes
+def test_no_plain_update_lowers_the_likelihood(mics, sources, seed):
+    model = random_model(mics, sources, seed)
+    steps = [
+        lambda: model.update_activations(model.used, ALL),
+        lambda: model.update_weights(model.used, ALL),
+        lambda: model.update_bins(model.used, ALL, model.blocks),
+        lambda: model.update_bins(model.used[:1], ALL, model.blocks, column=0),
+        model.normalise,
+    ]
+    history = [model.log_likelihood(ALL)]
+    for step in steps * 8:
+        step()
+        history.append(model.log_likelihood(ALL))
+    assert np.diff(history).min() > -1e-5  # float32 rounding
+    assert history[-1] > history[0] + 0.1
+
+
+@seeded
+@shapes
+def test_an_iss_step_changes_only_its_own_column_of_the_inverse(mics, sources, seed):
+    model, column = random_model(mics, sources, seed), seed % mics
+    before = np.linalg.inv(plain(model).Q)
+    model.update_bins(model.used[:0], ALL, model.blocks, column)
+    after = np.linalg.inv(plain(model).Q)
+    # With no W updated, W shows the one factor per bin by which the whole of Q was rescaled.
+    after *= np.sqrt(plain(model).W / plain(random_model(mics, sources, seed)).W)[:, :1, :1]
+    change = np.abs(after - before).max(1)
+    assert np.delete(change, column, axis=1).max() < 1e-4
+    assert change[:, column].min() > 1e-3
+
+
+def test_a_partial_update_leaves_the_other_sources_alone():
+    model, chosen = random_model(4, 3, 0), np.array([1])
+    before = plain(model)
+    model.update_activations(chosen, ALL)
+    model.update_weights(chosen, ALL)
+    after = plain(model)
+    assert (after.H != before.H).any((0, 2)).tolist() == (after.G != before.G).any(1).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("in_span", [False, True])
+def test_injection_puts_the_steering_vector_in_its_column(in_span):
+    model = random_model(4, 4, 3)
+    before = plain(model).inverse
+    steering = before[:, :, 0] if in_span else eq.gaussian(np.random.default_rng(4), BINS, 4)
+    model.steering[:, 2] = to_lanes(steering)
+    model.replace_column(2)
+    after = np.linalg.inv(plain(model).Q)
+    assert_close(np.delete(after, 2, axis=2), np.delete(before, 2, axis=2))
+    column = after[:, :, 2]
+    cosine = (
+        np.abs((column.conj() * steering).sum(1)) / np.linalg.norm(column, axis=1) / np.linalg.norm(steering, axis=1)
+    )
+    assert cosine.min() > 0.999
+
+
+def test_the_inverse_needs_no_lucky_pivot():
+    rng = np.random.default_rng(0)
+    matrices = np.array([np.diag(eq.gaussian(rng, 7))[rng.permutation(7)] for _ in range(WIDTH)])
+    columns = aligned(7, 7, 2, WIDTH)
+    invert_transposed(to_lanes(matrices)[0], columns, aligned(7, 7, 2, WIDTH), (0,) * 7)
+    assert_close(complex_from_lanes(columns[None]).swapaxes(1, 2), np.linalg.inv(matrices), 1e-5)
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_wiener_images(linear):
+    model, frame = random_model(4, 3, 5), 7
+    p, reference = plain(model), np.random.default_rng(6).normal(size=(BINS, 4))
+    images, powers = aligned(3, BINS // WIDTH, 2, WIDTH), aligned(BINS // WIDTH, 3, WIDTH)
+    model.separate(frame, to_lanes(reference), images, powers, linear)
+    masks = eq.levels(p)[:, frame, :, None] * p.G / eq.variances(p)[:, frame, None]
+    y = np.einsum("fmj,fj->fm", p.Q, p.X[:, frame])
+    expected = np.einsum("fi,fim,fnm,fm->fn", reference, p.inverse, masks * 0 + np.eye(3, 4) if linear else masks, y)
+    assert_close(complex_from_lanes(images.swapaxes(0, 1)), expected)
+    assert_close(from_lanes(powers), np.einsum("fim,fnm,fm->fn", np.abs(p.inverse) ** 2, masks, np.abs(y) ** 2) / 4)
+
+
+def test_threads_do_not_change_the_result():
+    alone, shared = random_model(4, 3, 0), random_model(4, 3, 0, Team(2))
+    for model in alone, shared:
+        model.iterate(ALL)
+    assert all(np.array_equal(getattr(alone, name), getattr(shared, name)) for name in "QWHG")

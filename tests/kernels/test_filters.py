@@ -1,0 +1,99 @@
+"""The kernels of the second stage, the whitening and MUSIC, against their equations."""
+
+import numpy as np
+import pytest
+
+from streambss.kernels import matrices, music, wiener
+from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, size, to_lanes
+from tests.kernels.equations import BINS, assert_close, gaussian
+
+BLOCKS, SOURCES = BINS // WIDTH, 3
+pytestmark = pytest.mark.parametrize("mics", [2, 7])
+
+
+def random_covariances(rng, mics):
+    roots = gaussian(rng, BINS, SOURCES, mics, mics + 2)
+    sums = roots @ roots.conj().swapaxes(2, 3)
+    return sums, mics / np.trace(sums, axis1=2, axis2=3).real
+
+
+def test_whitening(mics):
+    rng = np.random.default_rng(0)
+    whitener, spectra = rng.normal(size=(BINS, mics, mics)), gaussian(rng, mics, BINS)
+    whitener += whitener.swapaxes(1, 2).copy()
+    frame = aligned(BLOCKS, mics, 2, WIDTH)
+    matrices.whiten(to_lanes(whitener), np.array([spectra.real, spectra.imag], np.float32), frame, size(mics))
+    assert_close(complex_from_lanes(frame), np.einsum("fij,jf->fi", whitener, spectra), 1e-5)
+
+
+def test_the_wiener_filter_and_its_variances(mics):
+    rng, trust, steps = np.random.default_rng(1), 0.5, 3
+    sums, scales = random_covariances(rng, mics)
+    x, reference = gaussian(rng, BINS, mics), rng.normal(size=(BINS, mics))
+    prior, v = rng.uniform(0.1, 2, (2, BINS, SOURCES))
+    variances, images, powers = to_lanes(v), aligned(SOURCES, BLOCKS, 2, WIDTH), aligned(BLOCKS, SOURCES, WIDTH)
+    model = to_lanes(x), to_lanes(sums), to_lanes(scales), to_lanes(prior), variances, np.arange(SOURCES)
+    work = aligned(2, mics, mics, 2, WIDTH)
+    wiener.filter_frame(*model, steps, trust, to_lanes(reference), images, powers, (0, BLOCKS), work, size(mics))
+
+    R = sums * scales[..., None, None]
+    for _ in range(steps):
+        inverse = np.linalg.inv(np.einsum("fn,fnij->fij", v, R))
+        u = np.einsum("fij,fj->fi", inverse, x)
+        expected = np.einsum("fn,fnij,fj->fni", v, R, u)
+        rise, fall = np.einsum("fi,fnij,fj->fn", u.conj(), R, u).real, np.einsum("fij,fnji->fn", inverse, R).real
+        v = np.sqrt((v**2 * rise + trust * prior) / (fall + trust / v))
+    assert_close(from_lanes(variances), v)
+    assert_close(complex_from_lanes(images.swapaxes(0, 1)), np.einsum("fni,fi->fn", expected, reference))
+    assert_close(from_lanes(powers), (np.abs(expected) ** 2).mean(2))
+
+
+def test_learning_a_frame(mics):
+    rng = np.random.default_rng(2)
+    sums, scales = random_covariances(rng, mics)
+    x, weights = gaussian(rng, BINS, mics), rng.uniform(0, 1, (BINS, SOURCES))
+    R, new_scales = to_lanes(sums), to_lanes(scales)
+    wiener.learn_frame(to_lanes(x), R, new_scales, to_lanes(weights), np.arange(SOURCES), 0.1, (0, BLOCKS), size(mics))
+    outer = np.einsum("fi,fj,fn,f->fnij", x, x.conj(), weights, 1 / (np.abs(x) ** 2).mean(1))
+    expected = (1 - 0.1 * weights)[..., None, None] * sums + outer
+    assert_close(complex_from_lanes(R), expected, 1e-5)
+    assert_close(from_lanes(new_scales), mics / np.trace(expected, axis1=2, axis2=3).real, 1e-5)
+
+
+def test_principal_vectors(mics):
+    rng, frames, stride, span = np.random.default_rng(3), 3, 4, 8
+    count = stride * (frames - 1) + span
+    signal = np.exp(2j * np.pi * rng.uniform(size=(BINS, count, 1))) * np.exp(
+        2j * np.pi * rng.uniform(size=(BINS, 1, mics))
+    )
+    snapshots = signal + 0.2 * gaussian(rng, BINS, count, mics)
+    vectors, dominance = aligned(BLOCKS, frames, mics, 2, WIDTH), aligned(frames, BLOCKS, WIDTH)
+    music.principal_vectors(to_lanes(snapshots).swapaxes(0, 1).copy(), stride, vectors, dominance, size(mics))
+    for frame in range(frames):
+        local = snapshots[:, stride * frame :][:, :span]
+        values, eigenvectors = np.linalg.eigh(np.einsum("fsi,fsj->fij", local, local.conj()))
+        assert np.abs((complex_from_lanes(vectors)[:, frame].conj() * eigenvectors[..., -1]).sum(1)).min() > 0.9999
+        np.testing.assert_allclose(dominance[frame].ravel(), values[:, -1] / values.sum(1), rtol=1e-3)
+
+
+def test_the_music_spectrum_and_its_votes(mics):
+    rng, frames, bearings = np.random.default_rng(4), 3, np.tile(np.arange(5), 2)
+    u, a = (
+        each / np.linalg.norm(each, axis=-1, keepdims=True)
+        for each in (gaussian(rng, BINS, n, mics) for n in (frames, 10))
+    )
+    spectra, fit, best = aligned(BLOCKS, frames, 5, WIDTH), *(aligned(frames, BLOCKS, WIDTH) for _ in range(2))
+    music.scan(to_lanes(u), to_lanes(a.conj()), bearings, spectra, fit, best, size(mics))
+    matches = np.abs(np.einsum("fdm,ftm->ftd", a.conj(), u)) ** 2
+    assert np.array_equal(best.reshape(frames, -1).T, matches.argmax(2))
+    assert_close(fit.reshape(frames, -1).T, matches.max(2), 1e-5)
+
+    music.sharpen(spectra, fit, 0.03, 4)
+    spectrum = 1 / (1.03 - matches.reshape(BINS, frames, 2, 5).max(2))
+    expected = (spectrum / spectrum.max(2, keepdims=True)) ** 4
+    assert_close(from_lanes(spectra), expected)
+
+    weights, prior, votes = rng.uniform(size=fit.shape).astype(np.float32), rng.uniform(size=5), aligned(5, WIDTH)
+    music.share_votes(spectra, weights, prior.astype(np.float32), votes)
+    posterior = expected * prior / (expected * prior).sum(2, keepdims=True)
+    np.testing.assert_allclose(votes.sum(1), np.einsum("ftb,tf->b", posterior, weights.reshape(frames, -1)), rtol=1e-3)

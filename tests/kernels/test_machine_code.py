@@ -1,0 +1,66 @@
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numba import njit
+from numba.core.dispatcher import Dispatcher
+
+from streambss.kernels import bins, matrices, music, sources, spatial, wiener
+from streambss.kernels.layout import WIDTH, aligned, size
+
+SEPARATE = """
+import json
+from streambss import MicArray, Separator
+from streambss.kernels.compiling import announce_compiling
+from streambss.lab import Scene, Speaker, render
+from streambss.lab.demo import run_trial
+
+talkers = [Speaker("slt", azimuth_deg=40, start_s=0.3), Speaker("rms", azimuth_deg=190, start_s=1.5)]
+rendering = render(Scene(MicArray.load("respeaker-usb-v2"), talkers, duration_s=6, rt60_s=0.2))
+compiled = []
+with announce_compiling(lambda: compiled.append("at the start")):
+    separator = Separator(rendering.array)
+with announce_compiling(lambda: compiled.append("while separating")):
+    gains = run_trial(rendering, separator, lambda _: None).gains_db
+print(json.dumps([compiled, gains]))
+"""
+
+
+def separate(**environment):
+    done = subprocess.run(
+        [sys.executable, "-c", SEPARATE], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    compiled, gains = separate(**generic)
+    assert compiled == ["at the start"]
+    assert min(gains) > 5
+    assert separate(**generic) == [[], gains]
+    np.testing.assert_allclose(gains, separate()[1], atol=0.5)
+
+
+def test_every_kernel_releases_the_gil():
+    public = [
+        value
+        for module in (bins, matrices, music, sources, spatial, wiener)
+        for value in vars(module).values()
+        if isinstance(value, Dispatcher) and not value.targetoptions.get("forceinline")
+    ]
+    assert len(public) > 15 and all(kernel.targetoptions["nogil"] for kernel in public)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+def test_the_arithmetic_is_in_vector_instructions():
+    fresh = njit(spatial.gather_covariances.py_func)  # cached code cannot be inspected
+    fresh(aligned(3, 4, 2, WIDTH), aligned(3, 4, WIDTH), np.arange(3), aligned(10, 4, 2, WIDTH), size(4))
+    products = re.findall(r"(?:mul|fn?m(?:add|sub)\d+)([ps])s\b", fresh.inspect_asm(fresh.signatures[0]))
+    assert set(products) == {"p"}
