@@ -58,7 +58,7 @@ def separate(
     analysis, synthesis = window_pair(length, hop, length, length // 2)
     padded = np.pad(audio / peak, [(0, length + -samples % hop), (0, 0)], mode="edge").astype(np.float32)
     analyser = Analyser(mics, analysis, len(padded))
-    spectra = np.array([analyser.push(block.T)[:, :-1] for block in padded.reshape(-1, hop, mics)])
+    spectra = np.array([analyser.push(block.T.copy())[:, :-1] for block in padded.reshape(-1, hop, mics)])
 
     model = FastMNMF(length // 2, mics, sources, BASES, len(spectra), Team(threads))
     levels, reference = _load(model, spectra)

@@ -92,14 +92,13 @@ class OfflineMethod:
         import numpy as np
 
         from streambss.batch import fastmnmf
-        from streambss.engine.health import Health
+        from streambss.engine.health import NOT_NUMBERS, mend
         from streambss.results import Result
 
-        began, (mics, sources) = time.perf_counter(), self._sizes(recording)
+        began, (_, sources) = time.perf_counter(), self._sizes(recording)
         audio = np.concatenate(list(recording.blocks(recording.rate)))
         audio = self._array.pick(audio) if self._array else audio
-        health = Health(mics, BLOCK_S)
-        health.mend(audio.T)
+        warnings = [NOT_NUMBERS] * mend(audio.T) + recording.warnings
         iterations = self._iterations or fastmnmf.ITERATIONS
         with _progress() as progress, options.saying_if_compiling():
             task = progress.add_task(recording.path.name, total=iterations)
@@ -114,5 +113,5 @@ class OfflineMethod:
             progress.update(task, completed=iterations)
         owners = np.broadcast_to(np.arange(1, sources + 1, dtype=np.int32), images.shape)
         rest = (audio[:, 0] - images.sum(1)).astype(np.float32)
-        _keep(Result(0, images, rest, owners, (), (), (*health.take_warnings(), *recording.warnings)), folder)
+        _keep(Result(0, images, rest, owners, (), (), tuple(warnings)), folder)
         return {"sources": sources, "updates": iterations, "elapsed_s": round(time.perf_counter() - began, 3)}

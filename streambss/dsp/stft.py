@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import fft
 
+from streambss.kernels import hops
+
 
 def _rise(length: int) -> np.ndarray:
     return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length)
@@ -28,7 +30,7 @@ class Analyser:
     def __init__(self, channels: int, window: np.ndarray, offset_samples: int) -> None:
         self._offset_samples = offset_samples
         self.samples = np.zeros((channels, len(window)), np.float32)
-        self._window, self._offsets, self._hops = window, np.zeros((channels, 1)), 0
+        self._window, self._offsets, self._hops = window, np.zeros(channels), 0
         self._frame = np.zeros_like(self.samples)
 
     def push(self, hop: np.ndarray) -> np.ndarray:
@@ -36,15 +38,9 @@ class Analyser:
         if not self._hops:
             self.samples[:] = hop[:, :1]
         self._hops += 1
-        if (hop[:, 0] == hop[:, -1]).all() and (hop == hop[:, :1]).all():  # muted: the offset is known exactly
-            self._offsets[:], self._hops = hop[:, :1], 1
-        else:
-            pace = max(1 / self._hops, hop.shape[1] / self._offset_samples)
-            self._offsets += pace * (hop.mean(1, keepdims=True) - self._offsets)
-        self.samples[:, : -hop.shape[1]] = self.samples[:, hop.shape[1] :]
-        self.samples[:, -hop.shape[1] :] = hop
-        np.subtract(self.samples, self._offsets.astype(np.float32), out=self._frame)
-        self._frame *= self._window
+        pace = max(1 / self._hops, hop.shape[1] / self._offset_samples)
+        if hops.slide_window(hop, pace, self._window, self._offsets, self.samples, self._frame):
+            self._hops = 1  # muted: what comes next may have another offset
         return fft.rfft(self._frame)
 
 
@@ -57,10 +53,8 @@ class Synthesiser:
 
     def push(self, spectra: np.ndarray) -> np.ndarray:
         """(channels, bins) to (channels, hop)."""
-        self._sums += fft.irfft(spectra)[:, -len(self._window) :] * self._window
-        done = self._sums[:, : self._hop].copy()
-        self._sums[:, : -self._hop] = self._sums[:, self._hop :]
-        self._sums[:, -self._hop :] = 0
+        done = np.empty((len(spectra), self._hop), np.float32)
+        hops.overlap_add(fft.irfft(spectra), self._window, self._sums, done)
         return done
 
     def clear(self, channels: np.ndarray) -> None:

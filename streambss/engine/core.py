@@ -7,6 +7,7 @@ import numpy as np
 from streambss.engine.frames import Frames
 from streambss.engine.profiles import Profile
 from streambss.kernels.layout import WIDTH, aligned
+from streambss.models.anchored import AnchoredFastMNMF
 from streambss.models.fastmnmf import FastMNMF
 from streambss.models.fullrank import Covariances, FullRankFilter
 from streambss.models.online import SlidingModel, SteadyModel
@@ -23,20 +24,21 @@ class Core:
         self._frames, self._slots, self._linear, self._profile = frames, slots, linear, profile
         blocks, mics = frames.frame.shape[:2]
         sources = slots if blind else mics if profile.plain else columns + 1
-        model = FastMNMF(frames.count, mics, sources, profile.bases, profile.minibatch_frames + 1, team)
-        self.online: SlidingModel
+        sizes = frames.count, mics, sources, profile.bases, profile.minibatch_frames + 1, team
+        self.online: SlidingModel | SteadyModel
         self._covariances: Covariances | None = None
         self._filters: list[FullRankFilter] = []  # for the newest frame and, if frames are held, for the oldest
         if profile.plain or blind:
-            self.online = SlidingModel(model, profile.partial_updates)
+            self.online = SlidingModel(FastMNMF(*sizes), profile.partial_updates)
         else:
             hop_s = profile.hop_ms / 1000
             pace = hop_s, profile.hops_per_frame, profile.hops_per_update
-            self.online = SteadyModel(model, profile.partial_updates, frames.bin_hz, *pace)
+            self.online = SteadyModel(AnchoredFastMNMF(*sizes), profile.partial_updates, frames.bin_hz, *pace)
             if not linear:
                 self._covariances = Covariances(frames.diffuse(), columns)
                 count = 2 if profile.held_frames else 1
-                self._filters = [FullRankFilter(self._covariances, frames.bin_hz, hop_s, team) for _ in range(count)]
+                settings = frames.bin_hz, hop_s, profile.filter_steps, team
+                self._filters = [FullRankFilter(self._covariances, *settings) for _ in range(count)]
         self._images, self._powers = aligned(sources, blocks, 2, WIDTH), aligned(blocks, sources, WIDTH)
         self._frame = aligned(*frames.frame.shape)
         self._held: deque[tuple[int, float, np.ndarray]] = deque()

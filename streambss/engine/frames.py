@@ -3,7 +3,7 @@
 import numpy as np
 
 from streambss.geometry.steering import diffuse_coherence, steering_vectors, whitener
-from streambss.kernels import matrices
+from streambss.kernels import hops, matrices
 from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
 
 TOP_HZ = 8000  # the models stop here; what lies above follows the band below
@@ -43,27 +43,20 @@ class Frames:
         """Unit vectors, laid out as a frame."""
         wave = steering_vectors(self._positions, direction, self._frequencies_hz).T
         white = aligned(*self.frame.shape)
-        matrices.whiten(
-            self._whitener_lanes, np.array([wave.real, wave.imag], np.float32, order="C"), white, self._mics
-        )
+        self._whiten(np.array([wave.real, wave.imag], np.float32, order="C"), white)
         white /= np.sqrt(np.square(white).sum((1, 2), keepdims=True))
         return white
 
     def encode(self, spectra: np.ndarray) -> float:
         """Write `frame` from (mics, bins), and return the level that was divided out: 0 for silence."""
-        self._parts[0], self._parts[1] = spectra[:, : self.count].real, spectra[:, : self.count].imag
-        peak = float(max(self._parts.max(), -self._parts.min()))
-        if peak < 1e-30:
+        if not (level := hops.split_parts(spectra, self._parts)):
             return 0.0
-        self._parts /= peak
-        matrices.whiten(self._whitener_lanes, self._parts, self.frame, self._mics)
-        level = float(np.sqrt(2 * np.vdot(self.frame, self.frame) / self.frame.size))
-        if level < 1e-15:
-            return 0.0
+        self._whiten(self._parts, self.frame)
         self._turn = (self._turn + 1) % DITHER_FRAMES
-        self.frame /= level
-        self.frame += self._dither[self._turn]
-        return peak * level
+        return level * matrices.to_unit_power(self.frame, self._dither[self._turn], self._mics)
+
+    def _whiten(self, parts: np.ndarray, frame: np.ndarray) -> None:
+        matrices.whiten(self._whitener_lanes, parts[:, :, None], frame[None], self._mics)
 
     def heard(self, spectra: np.ndarray) -> np.ndarray:
         """The spectrum of the microphone that the outputs imitate."""
@@ -72,9 +65,7 @@ class Frames:
     def decode(self, images: np.ndarray, level: float, heard: np.ndarray) -> np.ndarray:
         """`images` (slots, blocks, 2, 16) as spectra (slots, bins)."""
         spectra = np.zeros((len(images), self._bins), np.complex64)
-        spectra.real[:, : self.count] = images[:, :, 0].reshape(len(images), -1)
-        spectra.imag[:, : self.count] = images[:, :, 1].reshape(len(images), -1)
-        spectra *= level
+        hops.join_parts(images, level, spectra)
         if self._bins > self.count + WIDTH:
             # Above the modelled band, each slot gets the share that it has at the top of that band.
             top = slice(self.count * 3 // 4, self.count)

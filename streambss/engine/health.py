@@ -2,19 +2,30 @@
 
 import numpy as np
 
+from streambss.kernels import hops
+
 LARGEST_SAMPLE = 1e12  # beyond any scale of PCM; the square of much more would overflow float32
 DEAD_POWER = 1e-3  # of the typical channel's
 FAIL_S, RECOVER_S = 0.2, 1.0
-CLIPPED_SAMPLES = 3  # at the very peak, within one hop
+CLIPPED_SAMPLES = 3  # that repeat at the very peak, within one hop
+NOT_NUMBERS = "The input has samples that are NaN, infinite or absurdly large. They are filled in."
+
+
+def mend(samples: np.ndarray) -> bool:
+    """Fill in the samples of (channels, samples) that are no numbers. True if there were any."""
+    valid = np.abs(samples) < LARGEST_SAMPLE
+    for channel, good in zip(samples, valid, strict=True):
+        channel[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), channel[good]) if good.any() else 0
+    return not valid.all()
 
 
 class Health:
     """Looks at each hop, mends what it can, and says once what it found."""
 
-    def __init__(self, mics: int, hop_s: float) -> None:
+    def __init__(self, mics: int, hop: int, rate: int) -> None:
         self.usable = np.ones(mics, bool)
-        self.clipping = False
-        self._hop_s = hop_s
+        self._hop_s = hop / rate
+        self._centred, self._faults = np.zeros((mics, hop)), np.zeros(mics, int)
         self._changed_s = np.zeros(mics)  # how long each microphone has contradicted `usable`
         self._peak = 0.0
         self._said: set[str] = set()
@@ -24,54 +35,42 @@ class Health:
         warnings, self._warnings = tuple(self._warnings), []
         return warnings
 
+    def mend(self, hop: np.ndarray) -> None:
+        if not hops.all_below(hop, LARGEST_SAMPLE) and mend(hop):
+            self._warn(NOT_NUMBERS)
+
     def check(self, hop: np.ndarray) -> bool:
         """Mend `hop` (mics, samples) in place. True if `usable` has changed."""
         self.mend(hop)
-        centred = hop - hop.mean(1, keepdims=True, dtype=float)
-        products = centred @ centred.T
-        power = products.diagonal()
-        typical = np.sort(power)[len(power) // 2]
-        self._watch_peak(np.abs(hop), typical > 0)
-        if typical == 0 and not power.any():
+        if not hops.find_faults(hop, DEAD_POWER, self._centred, self._faults):
             return False
-
-        dead = power <= DEAD_POWER * typical
-        copies = np.tril(products**2 > (1 - 1e-9) * np.outer(power, power), -1)
-        sound = ~(dead | copies.any(1))
-        self._changed_s = (self._changed_s + self._hop_s) * (sound != self.usable)
+        self._watch_peak(hop)
+        sound = self._faults == hops.SOUND
+        contrary = sound != self.usable
+        self._changed_s *= contrary
+        if not np.count_nonzero(contrary):
+            return False
+        self._changed_s += self._hop_s * contrary
         changed = self._changed_s >= np.where(self.usable, FAIL_S, RECOVER_S)
-        if not changed.any():
-            return False
         for mic in np.flatnonzero(changed & self.usable):
-            fault = "is silent" if dead[mic] else f"repeats microphone {copies[mic].argmax() + 1}"
+            fault = "is silent" if self._faults[mic] == hops.SILENT else f"repeats microphone {self._faults[mic] + 1}"
             self._warn(f"Microphone {mic + 1} {fault}, and is left out. Check the wiring, mixer and channel map.")
         self.usable = self.usable ^ changed
         if not self.usable.any():  # the fault has moved: go by what sounds now
             self.usable = sound
-        self._changed_s[:] *= sound != self.usable
+        self._changed_s *= sound != self.usable
         if self.usable.sum() < 2:
             self._warn("Fewer than two microphones work, so talkers cannot be told apart.")
-        return True
+        return bool(changed.any())
 
-    def mend(self, hop: np.ndarray) -> None:
-        valid = np.abs(hop) < LARGEST_SAMPLE
-        if valid.all():
+    def _watch_peak(self, hop: np.ndarray) -> None:
+        """Clipping shows as flat tops at the highest level so far, whatever the scale."""
+        if hops.flat_tops(hop, 0.9999 * self._peak) < 0:
             return
-        self._warn("The input has samples that are NaN, infinite or absurdly large. They are filled in.")
-        for channel, good in zip(hop, valid, strict=True):
-            channel[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), channel[good]) if good.any() else 0
-
-    def _watch_peak(self, size: np.ndarray, sounding: bool) -> None:
-        """Clipping shows as runs of samples at the highest level so far, whatever the scale."""
-        peak = float(size.max())
-        self._peak, self.clipping = max(self._peak, peak), False
-        if sounding and peak > 0.999 * self._peak:
-            at_peak = size == peak
-            # Sound of a few quantisation steps also rests on its peak, but takes few values.
-            runs = np.count_nonzero(at_peak[:, 1:] & at_peak[:, :-1])
-            self.clipping = runs >= CLIPPED_SAMPLES and len(np.unique(size)) > size.shape[1] / 2
-            if self.clipping:
-                self._warn("The input is clipped, which harms separation. Turn the microphones' gain down.")
+        self._peak = max(self._peak, float(np.abs(hop).max()))
+        # Sound of a few quantisation steps rests on its peak too, but takes few values.
+        if hops.flat_tops(hop, 0.9999 * self._peak) >= CLIPPED_SAMPLES and len(np.unique(hop)) > hop.shape[1] / 2:
+            self._warn("The input is clipped, which harms separation. Turn the microphones' gain down.")
 
     def _warn(self, message: str) -> None:
         if message not in self._said:

@@ -1,40 +1,54 @@
-"""The engine's settings, by name."""
+"""The engine's settings, by name. The defaults are those of the `default` profile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+MANY_MICS = 8
 
 
 @dataclass(frozen=True)
 class Profile:
     hop_ms: int = 32
-    window_ms: int = 128
+    window_ms: int = 192  # long enough to hold most of a room's response
     fall_ms: int = 40  # the analysis window's falling flank
-    synthesis_ms: int = 80
-    live: bool = True
+    synthesis_ms: int = 80  # the look-ahead, unless frames are held
+    held_frames: int = 0  # a frame is filtered this much later, by models that have heard what follows it
 
     minibatch_frames: int = 48
     bases: int = 8
-    hops_per_frame: int = 1  # the minibatch takes one frame in this many
+    hops_per_frame: int = 1  # the models learn from one frame in this many
     hops_per_update: int = 8
-    partial_updates: int = 2
-    held_frames: int = 0  # a frame is filtered this much later, by models that have heard what follows it
+    partial_updates: int = 1  # for each injection
     plain: bool = False  # the paper's model: a source per microphone, no memory, no anchors, no second stage
+    filter_steps: tuple[int, int] = (3, 3)  # of the second stage, before and after absent talkers are turned down
 
     band_hz: tuple[float, float] = (250, 7200)
     elevation: bool = True
     apart_deg: float = 15  # a direction this near to a talker's is theirs
 
+    @property
+    def live(self) -> bool:
+        return not self.held_frames
+
+    def fitted(self, mics: int) -> "Profile":
+        """The second stage costs the cube of the microphones, so a large array does less of it to stay live."""
+        if mics <= MANY_MICS or not self.live:
+            return self
+        before, after = self.filter_steps
+        return replace(self, window_ms=min(self.window_ms, 128), filter_steps=(min(before, 1), min(after, 2)))
+
 
 PROFILES = {
     "default": Profile(),
-    "low-latency": Profile(hop_ms=8, window_ms=96, fall_ms=8, synthesis_ms=16, hops_per_frame=4, hops_per_update=32),
-    "best": Profile(window_ms=192, fall_ms=96, synthesis_ms=192, live=False, minibatch_frames=96, held_frames=90),
+    "low-latency": Profile(
+        hop_ms=8, window_ms=128, fall_ms=8, synthesis_ms=16, hops_per_frame=4, hops_per_update=32, filter_steps=(1, 1)
+    ),
+    "best": Profile(fall_ms=96, synthesis_ms=192, held_frames=90, minibatch_frames=96, hops_per_update=4),
     "paper": Profile(
         hop_ms=16,
         window_ms=64,
         fall_ms=32,
         synthesis_ms=64,
         minibatch_frames=200,
-        hops_per_frame=1,
         hops_per_update=1,
         partial_updates=10,
         plain=True,

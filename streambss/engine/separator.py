@@ -1,5 +1,6 @@
 """The streaming separator."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -47,7 +48,7 @@ class Separator:
         linear: bool = False,
         threads: int = 1,
     ) -> None:
-        self._settings = settings = checks.profile_named(profile)
+        self._settings = settings = checks.profile_named(profile).fitted(len(array))
         pinned, ignored = checks.azimuths_deg(pinned_deg), checks.sectors_deg(ignored_deg)
         sensitivity = checks.sensitivity(sensitivity)
         if (pinned or ignored) and not injection:
@@ -67,7 +68,7 @@ class Separator:
         analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall)
         self._analyser = Analyser(len(array), analysis, OFFSET_S * self.rate)
         self._timeline = Timeline(self.slots, synthesis, self._hop)
-        self._health = Health(len(array), self._hop / self.rate)
+        self._health = Health(len(array), self._hop, self.rate)
         self._localiser = None
         if injection:
             # With fewer than four microphones, peaks are broad.
@@ -75,7 +76,6 @@ class Separator:
             rules = Rules(self.slots, self._columns, apart_deg, max(IDLE_S, held_s), sensitivity)
             search = settings.band_hz, settings.elevation, rules, pinned, ignored
             self._localiser = Localiser(array.positions, self.rate, step, *search)
-        self._warm_up()
         self._core, self._earlier_updates = self._new_core(), 0
 
         self._pending, self._waiting, self._received = np.zeros((len(array), self._hop), np.float32), 0, 0
@@ -83,6 +83,7 @@ class Separator:
         self._steered: dict[int, tuple[Track, np.ndarray]] = {}  # by slot: whom the models know, and from where
         self._talkers: tuple[Talker, ...] = ()
         self._flushed = False
+        self._warm_up()
         if self._localiser:
             self._follow(self._localiser)
 
@@ -116,7 +117,7 @@ class Separator:
     def flush(self) -> Result:
         """Return what is still held back. The output is then exactly as long as the input."""
         if self._received and not self._flushed:
-            self._health.mend(self._pending[:, : self._waiting])
+            self._health.mend(self._pending)
             while (self.frames + 1) * self._hop - self._delay < self._received:
                 self._pending[:, self._waiting :] = self._pending[:, self._waiting - 1, None]
                 self._waiting = 0
@@ -132,14 +133,18 @@ class Separator:
         )
 
     def _warm_up(self) -> None:
-        """Compile or load every kernel now, on models that are then thrown away."""
+        """Compile or load every kernel now, by running copies of the parts that are then thrown away."""
         core, rng = self._new_core(), np.random.default_rng(0)
+        health, analyser, timeline = copy.deepcopy((self._health, self._analyser, self._timeline))
         core.inject(0, np.array([1.0, 0, 0]))
         while not core.online.updates:
-            core.push(fft.rfft(rng.standard_normal((len(self.array), self._window), np.float32)))
-        core.drain()
+            hop = rng.standard_normal(self._pending.shape, np.float32)
+            health.check(hop)
+            timeline.expect(hop[0])
+            timeline.add(core.push(analyser.push(hop)), self._owners)
+        timeline.add(core.drain(), self._owners)
         if self._localiser:
-            self._localiser.music.warm_up()
+            self._localiser.warm_up()
 
     def _check_input(self) -> None:
         """When microphones fail or return, start the models afresh; the talkers stay."""

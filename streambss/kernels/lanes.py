@@ -114,6 +114,21 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), generate) if _is_packed(array) else None
 
 
+def _lane_sum(builder: Any, vector: Any) -> Any:
+    while (count := vector.type.count) > 1:
+        halves = range(count // 2), range(count // 2, count)
+        vector = builder.fadd(*(_shuffle(builder, vector, half) for half in halves))
+    return builder.extract_element(vector, _INT(0))
+
+
+@intrinsic
+def lane_sum(_: Any, row: Any) -> Any:
+    """One real row's sum over its lanes, as a number."""
+    return types.float32(row), lambda context, builder, _, values: _lane_sum(
+        builder, builder.extract_value(values[0], 0)
+    )
+
+
 @intrinsic
 def store_sums(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write each real row's sum over its lanes, as consecutive numbers from `array[index]` on."""
@@ -121,12 +136,23 @@ def store_sums(_: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         start = _address(context, builder, signature.args, values)
         for i, (vector,) in enumerate(_unpack(context, builder, value, values[2])):
-            while (count := vector.type.count) > 1:
-                halves = range(count // 2), range(count // 2, count)
-                vector = builder.fadd(*(_shuffle(builder, vector, half) for half in halves))
-            builder.store(builder.extract_element(vector, _INT(0)), builder.gep(start, [_INT(i)]))
+            builder.store(_lane_sum(builder, vector), builder.gep(start, [_INT(i)]))
 
     return (types.none(array, index, value), generate) if _is_packed(array) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any, size: Any) -> Any:
+    """Ask for consecutive real rows to be brought into the second-level cache. They need not exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = builder.bitcast(_address(context, builder, signature.args, values), _VECTOR.as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for i in range(len(size)):
+            builder.call(hint, [builder.gep(start, [_INT(i)]), _INT(0), _INT(2), _INT(1)])
+
+    return types.none(array, index, size), generate
 
 
 def _zeros(parts: int) -> Any:
@@ -168,6 +194,7 @@ def _function(rule: Callable[..., Row], parts: int | None = None) -> Any:
     by_arity: dict[int, Callable[..., Any]] = {
         1: lambda _, a: typed(a),
         2: lambda _, a, b: typed(a, b),
+        3: lambda _, a, b, c: typed(a, b, c),
         4: lambda _, a, b, c, d: typed(a, b, c, d),
     }
     return intrinsic(by_arity[rule.__code__.co_argcount - 1])
@@ -203,6 +230,12 @@ def _multiply(builder: Any, a: Row, b: Row) -> Row:
     return builder.fsub(products[0], products[3], flags=_FUSE), builder.fadd(products[1], products[2], flags=_FUSE)
 
 
+def _subtract_product(builder: Any, a: Row, b: Row, c: Row) -> Row:
+    """a - b c for complex rows, in an order that fuses into four instructions."""
+    a = _add(builder, a, _negate(builder, _multiply(builder, b[:1], c)))
+    return _add(builder, a, _multiply(builder, b[1:], c[1:] + _negate(builder, c[:1])))
+
+
 def _divide(builder: Any, a: Row, b: Row) -> Row:
     (divisor,) = b
     return tuple(builder.fdiv(x, divisor) for x in a)
@@ -233,6 +266,7 @@ imag = _function(lambda builder, a: a[1:], parts=1)
 join = _function(lambda builder, a, b: a + b, parts=2)  # join(real part, imaginary part)
 power = _function(lambda builder, a: _inner(builder, a, a), parts=1)  # |a|^2
 inner = _function(_inner, parts=1)  # the real part of conj(a) b
+subtract_product = _function(_subtract_product)
 sqrt = _function(_root)
 where_above = _function(_choose)  # where_above(a, b, then, otherwise): `then` in the lanes where a > b
 maximum = _function(lambda builder, a, b: _choose(builder, a, b, a, b))  # a NaN in `a` gives `b`

@@ -11,6 +11,7 @@ from streambss.kernels.lanes import (
     inlined,
     join,
     kernel,
+    lane_sum,
     load,
     maximum,
     power,
@@ -18,8 +19,9 @@ from streambss.kernels.lanes import (
     store,
     total,
     where_above,
+    zeros,
 )
-from streambss.kernels.layout import Size
+from streambss.kernels.layout import WIDTH, Size
 
 TINY = 1e-30
 
@@ -77,10 +79,27 @@ def invert_transposed(Q: np.ndarray, columns: np.ndarray, work: np.ndarray, mics
 
 
 @kernel
-def whiten(B: np.ndarray, spectra: np.ndarray, x: np.ndarray, mics: Size) -> None:
-    """x_f = B_f spectra_f for real B (blocks, M, M, 16); `spectra` is (2, M, bins), real parts first."""
-    for b in range(len(B)):
-        out = czeros(mics)
-        for m in range(len(mics)):
-            out += load(B, (b, m), mics) * join(load(spectra, (0, m, 16 * b)), load(spectra, (1, m, 16 * b)))
-        store(x, (b,), out)
+def whiten(B: np.ndarray, parts: np.ndarray, x: np.ndarray, mics: Size) -> None:
+    """x_sf = B_f parts_sf for real symmetric B (blocks, M, M, 16). `parts` is (2, M, S, bins), x (S, blocks, M, 2, 16)."""
+    for s in range(len(x)):
+        for b in range(len(B)):
+            out = czeros(mics)
+            for m in range(len(mics)):
+                out += load(B, (b, m), mics) * join(
+                    load(parts, (0, m, s, WIDTH * b)), load(parts, (1, m, s, WIDTH * b))
+                )
+            store(x, (s, b), out)
+
+
+@kernel
+def to_unit_power(x: np.ndarray, dither: np.ndarray, mics: Size) -> float:
+    """Scale a frame (blocks, M, 2, 16) and add `dither` to it. Returns the level that was divided out, or 0."""
+    sums = zeros(mics)
+    for b in range(len(x)):
+        sums += power(cload(x, (b,), mics))
+    level = np.sqrt(2 * lane_sum(total(sums)) / x.size)
+    if level < 1e-15:
+        return 0.0
+    for b in range(len(x)):
+        store(x, (b,), cload(x, (b,), mics) * (1 / level) + cload(dither, (b,), mics))
+    return level

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streambss.kernels.hops import chore
 from streambss.kernels.lanes import (
     cload,
     conj,
@@ -18,6 +19,89 @@ from streambss.kernels.lanes import (
 )
 from streambss.kernels.layout import Size
 from streambss.kernels.matrices import TINY
+
+AUDIBLE = 3  # times the noise floor
+FLOOR_RISE = 1.02  # each frame: 5 dB a second
+SETTLING_FRAMES = 6  # of sound, before the noise floor is measured
+
+
+@chore
+def cut_snapshots(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, snapshots: np.ndarray) -> None:
+    for m in range(len(samples)):
+        for s in range(len(starts)):
+            piece = samples[m, starts[s] :]
+            for i in range(len(window)):
+                snapshots[m, s, i] = piece[i] * window[i]
+
+
+@chore
+def balance(
+    spectra: np.ndarray,
+    bins: np.ndarray,
+    usable: np.ndarray,
+    stride: int,
+    channel_power: np.ndarray,
+    parts: np.ndarray,
+    power: np.ndarray,
+) -> None:
+    """Write some `bins` of `spectra` (M, S, all bins) to `parts` (2, M, S, bins), at one gain and about unit level.
+
+    Microphones this close hear the same power, so a lasting difference, which `channel_power` follows, is their gain.
+    `power` (T, bins) gets the unscaled power of each frame's `stride` newest snapshots.
+    """
+    mics, count = spectra.shape[:2]
+    power[:] = 0
+    shares, newest = np.zeros(mics), count - stride * len(power)
+    for m in range(mics):
+        for s in range(count):
+            for f in range(len(bins)):
+                value = spectra[m, s, np.uintp(bins[f])]
+                parts[0, m, s, f], parts[1, m, s, f] = value.real, value.imag
+            if usable[m] and s >= newest:
+                row = power[(s - newest) // stride]
+                for f in range(len(bins)):
+                    row[f] += np.float64(parts[0, m, s, f]) ** 2 + np.float64(parts[1, m, s, f]) ** 2
+    heard = power.max()
+    inverse = 1 / (power + 1e-20 * heard + 1e-200)
+    for m in range(mics):
+        for s in range(newest, count if usable[m] else 0):
+            row = inverse[(s - newest) // stride]
+            for f in range(len(bins)):
+                shares[m] += (np.float64(parts[0, m, s, f]) ** 2 + np.float64(parts[1, m, s, f]) ** 2) * row[f]
+    channel_power += 0.05 * (shares - channel_power) + 1e-30
+    for m in range(mics):
+        gain = np.float32(np.sqrt(channel_power.max() / channel_power[m] / heard) if usable[m] and heard > 1e-60 else 0)
+        parts[0, m] *= gain
+        parts[1, m] *= gain
+
+
+@chore
+def weigh_bins(
+    power: np.ndarray, fit: np.ndarray, dominance: np.ndarray, history: np.ndarray, sounding: int, weights: np.ndarray
+) -> int:
+    """How far to trust each bin of `power` (T, bins): it should hold one plane wave that is rising.
+
+    `weights` is (2, T, bins): the first for bins above the steady noise, the second for the others. `history` holds
+    each bin's last power, its echo, its smoothed power and its noise floor. `sounding` counts the frames since
+    digital silence, which says nothing about the room; its new value is returned.
+    """
+    last, echo, smooth, floor = history[0], history[1], history[2], history[3]
+    for t in range(len(power)):
+        sounding = sounding + 1 if power[t].sum() > 0 else 0
+        for f in range(power.shape[1]):
+            now = power[t, f]
+            onset = min(max(now / (echo[f] + 1e-200), 0.1), 10.0)
+            echo[f] += 0.25 * (last[f] - echo[f]) + 1e-200
+            smooth[f] += max(0.2, 1 / max(sounding, 1)) * (now - smooth[f]) + 1e-200
+            last[f] = now
+            if sounding >= SETTLING_FRAMES:
+                floor[f] = min(floor[f] * FLOOR_RISE, smooth[f])
+            # The odds that the bin points the wrong way. The exponents follow a logistic fit to known directions.
+            misfit, spill = 1.003 - fit[t, f], 1.003 - dominance[t, f]
+            doubt = 20 * np.exp(0.4 * np.log(misfit * misfit * spill) - 0.3 * np.log(onset))
+            audible = now > AUDIBLE * floor[f]
+            weights[0, t, f], weights[1, t, f] = audible / (1 + doubt) ** 2, (not audible) / (1 + doubt) ** 2
+    return sounding
 
 
 @kernel

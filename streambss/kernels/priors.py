@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from streambss.kernels.lanes import kernel, load, minimum, sqrt, store, store_sums
-from streambss.kernels.layout import WIDTH
+from streambss.kernels.lanes import kernel, lane_sum, load, minimum, sqrt, store
 
 REST_WEIGHT = 0.03  # FastMNMF's rest is mostly reverberation, which should go to the talkers
 CARRIED = 0.4  # of the last frame's variances, as reverberation would carry them
@@ -78,7 +77,7 @@ def gate_absent(
                 heard += load(powers, (b, other))
             share = load(powers, (b, n)) / heard + 1e-6
             won += share * share * share
-        store_sums(wins, (n,), won / WIDTH)
+        wins[n] = lane_sum(won)
     for n in used[:-1]:
         presence[0, n] = max(wins[n] / wins.sum(), keep * presence[0, n])
         gate = min(max(presence[0, n] / PRESENT, LEAST_GATE), 1.0)

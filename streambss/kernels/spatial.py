@@ -6,7 +6,6 @@ lower triangles, (M (M + 1) / 2, M, 2, 16). `sources.py` describes the other arg
 """
 
 import numpy as np
-from numba import uintp
 
 from streambss.kernels.lanes import (
     cload,
@@ -20,16 +19,16 @@ from streambss.kernels.lanes import (
     maximum,
     power,
     real,
-    sqrt,
     spread,
+    sqrt,
     store,
     total,
     where_above,
     zeros,
 )
-from streambss.kernels.layout import Size
+from streambss.kernels.layout import Arrays, Size
 from streambss.kernels.matrices import TINY, invert_transposed
-from streambss.kernels.sources import precision, source_power
+from streambss.kernels.sources import VARIANCE_FLOOR
 
 TILE = 25  # frames whose x and 1 / y fit in the first-level cache together
 LOADING = 2e-6  # of V's trace, on its diagonal: rounding in float32 must not make it indefinite
@@ -56,14 +55,14 @@ def gather_covariances(X: np.ndarray, precisions: np.ndarray, frames: np.ndarray
             for j in range(i):
                 sums = cload(V, (pair,), mics)
                 for k in range(first, last):
-                    t = frames[uintp(k)]
-                    sums += load(precisions, (t,), mics) * (cload(X, (t, i)) * conj(cload(X, (t, j))))
+                    t = frames[np.uintp(k)]
+                    sums += load(precisions, (k,), mics) * (cload(X, (t, i)) * conj(cload(X, (t, j))))
                 store(V, (pair,), sums)
                 pair += 1
             sums = cload(V, (pair,), mics)
             for k in range(first, last):
-                t = frames[uintp(k)]
-                sums += load(precisions, (t,), mics) * power(cload(X, (t, i)))
+                t = frames[np.uintp(k)]
+                sums += load(precisions, (k,), mics) * power(cload(X, (t, i)))
             store(V, (pair,), sums)
             pair += 1
 
@@ -160,9 +159,9 @@ def iss_step(Q: np.ndarray, V: np.ndarray, i: int, count: float, work: np.ndarra
 
 @kernel
 def replace_column(Q: np.ndarray, A: np.ndarray, steering: np.ndarray, i: int, work: np.ndarray, mics: Size) -> None:
-    """Make source i's steering vector, at the old column's length, column i of Q's inverse."""
+    """Make a steering vector, at the old column's length, column i of Q's inverse."""
     for b in range(len(Q)):
-        a, row = cload(steering, (b, i), mics), cload(Q, (b, i), mics)
+        a, row = cload(steering, (b,), mics), cload(Q, (b, i), mics)
         old = cload(A, (b, i), mics)
         a *= sqrt(total(power(old)) / total(power(a)))
         # Where the other columns already span it, a little of the old column keeps Q invertible.
@@ -181,9 +180,7 @@ def wiener_images(
     X: np.ndarray,
     Q: np.ndarray,
     A: np.ndarray,
-    W: np.ndarray,
-    H: np.ndarray,
-    G: np.ndarray,
+    factors: Arrays,
     used: np.ndarray,
     t: int,
     linear: bool,
@@ -199,16 +196,20 @@ def wiener_images(
     Writes `images` (N, blocks, 2, 16), and into `powers` (blocks, N, 16) each source's expected power per channel.
     A `linear` image is the source's own channel of Qx, projected back with no mask.
     """
-    M = len(mics)
+    (W, H, G), M = factors, len(mics)
     for b in range(len(X)):
         x = cload(X, (b, t), mics)
         for m in range(M):
             y, column = total(cload(Q, (b, m), mics) * x), cload(A, (b, m), mics)
             store(work, (0, 0, m), y * total(column * load(reference, (b,), mics)))
             store(work, (0, 1, m), total(czeros(mics)) + total(power(column)) * power(y) / M)
-        inverse = precision(W, H, G, b, t, used, mics, bases)
+        variance = zeros(mics) + VARIANCE_FLOOR
         for n in used:
-            mask = spread(G, (n,), mics) * inverse * source_power(W, H, b, t, n, bases)
+            store(powers, (b, n), total(load(W, (b, n), bases) * spread(H, (t, n), bases)))
+            variance += spread(G, (n,), mics) * load(powers, (b, n))
+        inverse = 1 / variance
+        for n in used:
+            mask = spread(G, (n,), mics) * inverse * load(powers, (b, n))
             store(images, (n, b), total(mask * cload(work, (0, 0), mics)))
             store(powers, (b, n), total(mask * real(cload(work, (0, 1), mics))))
             if linear and n < M:

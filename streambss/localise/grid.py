@@ -1,5 +1,6 @@
 """The directions that an array can tell apart."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,12 +46,17 @@ class Grid:
             bearings, elevations = bearings[facing], elevations[facing]
         return cls(bearings, elevations.astype(float), axes, front, elevation)
 
-    def direction(self, bearing_deg: np.ndarray | float, elevation_deg: np.ndarray | float) -> np.ndarray:
-        return unit_vectors(bearing_deg, elevation_deg) @ self.axes
+    def directions(self) -> np.ndarray:
+        return unit_vectors(self.bearings * AZIMUTH_STEP_DEG, self.elevations_deg) @ self.axes
+
+    def direction(self, bearing_deg: float, elevation_deg: float) -> np.ndarray:
+        bearing, elevation = math.radians(bearing_deg), math.radians(elevation_deg)
+        flat = math.cos(elevation)
+        return np.array([flat * math.cos(bearing), flat * math.sin(bearing), math.sin(elevation)]) @ self.axes
 
     def azimuth_deg(self, bearing_deg: float) -> float:
-        x, y, _ = self.direction(bearing_deg, 0.0)
-        return float(np.degrees(np.arctan2(y, x)) % 360)
+        x, y, _ = self.direction(bearing_deg, 0.0).tolist()
+        return math.degrees(math.atan2(y, x)) % 360 % 360  # the first remainder of a tiny negative angle is 360
 
     def bearing_deg(self, azimuth_deg: float) -> float:
         """The bearing at which a talker at this azimuth is heard, be they in front or behind."""

@@ -34,6 +34,10 @@ class Localiser:
         self._overlap = self._filled = self.music.reach - step
         self._started = False
 
+    def warm_up(self) -> None:
+        """Run every kernel on silence, which leaves no trace."""
+        self.music.vote(np.zeros_like(self._samples))
+
     def push(self, hop: np.ndarray) -> bool:
         """Take (mics, samples), a whole fraction of a step. True if that completed one."""
         if not self._started:  # an offset must not look like a click

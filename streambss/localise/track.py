@@ -1,5 +1,6 @@
 """One talker's direction over time."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,9 +16,9 @@ SURE_VOTES = 20  # evidence at which a surprising direction is half believed
 HEIGHTS_KEPT = 0.97  # at each measurement
 
 
-def turn_deg(to: np.ndarray | float, start: float) -> np.ndarray:
+def turn_deg(to: float, start: float) -> float:
     """The shortest turn, from -180 to 180 degrees."""
-    return (np.asarray(to) - start + 180) % 360 - 180
+    return (to - start + 180) % 360 - 180
 
 
 @dataclass(eq=False)
@@ -40,7 +41,7 @@ class Track:
 
     @property
     def _walked_s(self) -> float:
-        return WALK_S * (1 - np.exp(-self.silent_s / WALK_S))
+        return WALK_S * (1 - math.exp(-self.silent_s / WALK_S))
 
     def expected_deg(self) -> float:
         return self.bearing_deg + max(-WALK_DEG, min(WALK_DEG, self.speed_deg_s * self._walked_s))
@@ -48,7 +49,7 @@ class Track:
     def could_be(self, bearing_deg: float, apart_deg: float) -> bool:
         """Someone who was walking when they fell silent may have stopped, or gone on."""
         furthest = min(WALK_DEG, 2 * max(0.0, abs(self.speed_deg_s) - STILL_DEG_S) * self.silent_s)
-        ahead = float(turn_deg(bearing_deg, self.bearing_deg)) * (-1 if self.speed_deg_s < 0 else 1)
+        ahead = turn_deg(bearing_deg, self.bearing_deg) * (-1 if self.speed_deg_s < 0 else 1)
         return -apart_deg <= ahead <= apart_deg + furthest
 
     def coast(self) -> None:
@@ -68,15 +69,15 @@ class Track:
     def _filter(self, bearing_deg: float, evidence: float) -> None:
         elapsed, walked = self.silent_s, self._walked_s
         motion = np.array([[1, walked], [0, 1 - walked / WALK_S]])
-        drift = np.diag([SWAY * elapsed + HURRY * walked**3 / 10, HURRY * walked])
+        drift = np.array([[SWAY * elapsed + HURRY * walked**3 / 10, 0], [0, HURRY * walked]])
         covariance = motion @ self.covariance @ motion.T + drift
         expected, noise = self.expected_deg(), MISS_FLOOR + MISS_PER_VOTE / evidence
-        surprise = float(turn_deg(bearing_deg, expected))
+        surprise = turn_deg(bearing_deg, expected)
         # A miss that noise cannot explain means that they have set off, stopped or turned.
         excess = max(0.0, surprise**2 - 3 * (covariance[0, 0] + noise)) * evidence / (evidence + SURE_VOTES)
         change = np.array([1, 1 / (elapsed + 0.3)])
-        covariance += excess * np.outer(change, change)
+        covariance += excess * change[:, None] * change
         gain = covariance[0] / (covariance[0, 0] + noise)
         self.bearing_deg = float(expected + gain[0] * surprise) % 360
         self.speed_deg_s = float(motion[1, 1] * self.speed_deg_s + gain[1] * surprise)
-        self.covariance = covariance - np.outer(gain, covariance[0])
+        self.covariance = covariance - gain[:, None] * covariance[0]

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, BEARINGS_DEG, RINGS_DEG, Grid
+from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, BEARINGS_DEG, Grid
 from streambss.localise.music import Votes
 from streambss.localise.track import Track, turn_deg
 
 STEP_S = 0.16
+BEFORE, AFTER = (np.roll(np.arange(AZIMUTHS), shift) for shift in (1, -1))  # each bearing's neighbours
 
 # Evidence is counted in votes: one is a time-frequency bin that is beyond doubt. A clear talker earns 20 to 200 a step.
 CLUTTER = 2  # times the median bearing's votes: what reverberation gives to any bearing
@@ -35,18 +36,21 @@ class Tracker:
 
     def __init__(self, grid: Grid, rules: Rules, pinned_deg: list[float], ignored: np.ndarray) -> None:
         """`pinned_deg` lists bearings, and `ignored` marks some of the 72."""
-        self._grid, self._rules, self._ignored = grid, rules, ignored
+        self._rules, self._ignored = rules, ignored
         self._caution = 5 ** (1 - 2 * rules.sensitivity)
         self._suspicion = np.zeros(AZIMUTHS)
-        self._rings = np.searchsorted(RINGS_DEG, grid.elevations_deg)
         self._searched = np.unique(grid.bearings)
         self.tracks = [Track(n + 1, n, bearing, silent_s=60.0, pinned=True) for n, bearing in enumerate(pinned_deg)]
         self._count = len(pinned_deg)
 
     def step(self, votes: Votes) -> None:
         smooth, total = _smooth(votes.by_bearing), votes.by_bearing.sum()
-        evidence = smooth - CLUTTER * np.median(smooth[self._searched]) - STEADY_NOISE * _smooth(votes.steady)
-        is_peak = (smooth >= np.roll(smooth, 1)) & (smooth > np.roll(smooth, -1))
+        evidence = (
+            smooth
+            - CLUTTER * np.sort(smooth[self._searched])[len(self._searched) // 2]
+            - STEADY_NOISE * _smooth(votes.steady)
+        )
+        is_peak = (smooth >= smooth[BEFORE]) & (smooth > smooth[AFTER])
         peaks = np.flatnonzero(is_peak & (evidence > HEARD[0] + HEARD[1] * total))
         for track in self.tracks:
             track.silent_s += STEP_S
@@ -55,7 +59,7 @@ class Tracker:
         for peak in peaks[np.argsort(-evidence[peaks])]:
             bearing = _centre(votes.by_bearing, peak)
             if self._attribute(bearing, evidence[peak], votes):
-                off = np.abs(turn_deg(BEARINGS_DEG, bearing))
+                off = _away_deg(bearing)
                 unexplained -= evidence[peak] * np.where(off < CROSSING_DEG, 1, SKIRT * (off < SKIRT_DEG))
         self._suspicion = np.maximum(SUSPICION_KEPT * self._suspicion + unexplained, 0)
         self._admit(votes)
@@ -66,7 +70,7 @@ class Tracker:
     def _attribute(self, bearing_deg: float, evidence: float, votes: Votes) -> bool:
         """Give a peak to the talker who was expected nearest to it, unless they have a stronger one."""
         misses = {
-            track: abs(float(turn_deg(bearing_deg, track.expected_deg())))
+            track: abs(turn_deg(bearing_deg, track.expected_deg()))
             for track in self.tracks
             if track.could_be(bearing_deg, self._rules.apart_deg) and (track.number or self._is_ignored(bearing_deg))
         }
@@ -82,12 +86,12 @@ class Tracker:
 
     def _admit(self, votes: Votes) -> None:
         """Start a track at each suspicious bearing, if there is room."""
-        for track in self.tracks:
-            self._suspicion[np.abs(turn_deg(BEARINGS_DEG, track.bearing_deg)) <= self._rules.apart_deg] = 0
+        for track in self.tracks if self._suspicion.any() else ():
+            self._suspicion[_away_deg(track.bearing_deg) <= self._rules.apart_deg] = 0
         waiting = self._suspicion.copy()
         while waiting[peak := int(waiting.argmax())] >= ADMIT * self._caution:
             bearing = _centre(waiting, peak)
-            skirt = np.abs(turn_deg(BEARINGS_DEG, bearing)) < max(SKIRT_DEG, 2 * self._rules.apart_deg)
+            skirt = _away_deg(bearing) < max(SKIRT_DEG, 2 * self._rules.apart_deg)
             ignored = self._is_ignored(bearing)
             if (slot := self._room(ignored)) is not None:
                 self._count += not ignored
@@ -109,16 +113,19 @@ class Tracker:
         return max(yielding, key=lambda track: track.silent_s).slot if yielding else None
 
     def _observe(self, track: Track, bearing_deg: float, evidence: float, votes: Votes) -> None:
-        near = np.abs(turn_deg(self._grid.bearings * AZIMUTH_STEP_DEG, bearing_deg)) <= 1.5 * AZIMUTH_STEP_DEG
-        track.observe(bearing_deg, evidence, np.bincount(self._rings[near], votes.by_direction[near], len(RINGS_DEG)))
+        track.observe(bearing_deg, evidence, (_away_deg(bearing_deg) <= 1.5 * AZIMUTH_STEP_DEG) @ votes.by_direction)
+
+
+def _away_deg(bearing_deg: float) -> np.ndarray:
+    """How far each of the 72 bearings is from this one."""
+    return np.abs((BEARINGS_DEG - (bearing_deg - 180)) % 360 - 180)
 
 
 def _smooth(votes: np.ndarray) -> np.ndarray:
-    return np.convolve(np.r_[votes[-1], votes, votes[0]], [0.6, 1, 0.6], "valid")
+    return votes + 0.6 * (votes[BEFORE] + votes[AFTER])
 
 
 def _centre(values: np.ndarray, peak: int) -> float:
     """The bearing of a peak, between grid points."""
-    offsets = np.arange(-1, 2)
-    weights = values[(peak + offsets) % AZIMUTHS]
-    return float((peak + weights @ offsets / weights.sum()) * AZIMUTH_STEP_DEG % 360)
+    before, middle, after = (float(values[index]) for index in (BEFORE[peak], peak, AFTER[peak]))
+    return (int(peak) + (after - before) / (before + middle + after)) * AZIMUTH_STEP_DEG % 360

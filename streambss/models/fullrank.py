@@ -16,7 +16,6 @@ FORGETTING = 0.002  # for each frame's worth that a source takes in
 MOVING = 2.7  # a step keeps the likeness of the old and new steering vectors, to this power
 
 TRUST = 0.2  # in the prior of the variances, counted in microphones
-STEPS = 2, 2  # on the variances, before and after absent talkers are turned down
 TELLING_HZ = 250  # from here up, a bin says who is present
 PRESENCE_S, SMOOTHING_S, USUAL_S = 0.14, 0.16, 1.6
 SETTLING_S, FLOOR_RISE_DB_S = 0.25, 2.7
@@ -45,8 +44,11 @@ class Covariances:
 class FullRankFilter:
     """Filters consecutive frames. Several may share one set of covariances."""
 
-    def __init__(self, covariances: Covariances, bin_hz: float, hop_s: float, team: Team) -> None:
-        self._covariances, self._hop_s, self._team = covariances, hop_s, team
+    def __init__(
+        self, covariances: Covariances, bin_hz: float, hop_s: float, steps: tuple[int, int], team: Team
+    ) -> None:
+        """`steps` counts those on the variances, before and after absent talkers are turned down."""
+        self._covariances, self._hop_s, self._steps, self._team = covariances, hop_s, steps, team
         blocks, sources, mics = covariances.sums.shape[:3]
         self._blocks, self._first_telling = (0, blocks), round(TELLING_HZ / bin_hz / WIDTH)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
@@ -67,10 +69,10 @@ class FullRankFilter:
         rise = 1e6 if self._frames * hop_s < SETTLING_S else 10 ** (FLOOR_RISE_DB_S * hop_s / 10)
         paces = max(1 / self._frames, hop_s / SMOOTHING_S), rise, hop_s / USUAL_S
         priors.set_prior(rough, used, rescale, paces, self._history, self._prior, self._variances)
-        self._filter(frame, STEPS[0], reference, images)
+        self._filter(frame, self._steps[0], reference, images)
         fading = self._first_telling, 1 - hop_s / PRESENCE_S, self._presence
         priors.gate_absent(self._powers, used, *fading, self._prior, self._variances)
-        self._filter(frame, STEPS[1], reference, images)
+        self._filter(frame, self._steps[1], reference, images)
 
     def learn(self, frame: np.ndarray) -> None:
         """Add the frame that was just separated to the covariances."""

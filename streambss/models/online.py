@@ -1,9 +1,12 @@
 """FastMNMF on a sliding minibatch, with steering vectors injected by ISS (Fujiwara, Sekiguchi, Du and Yoshii)."""
 
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from streambss.kernels.layout import WIDTH
-from streambss.models.fastmnmf import FastMNMF
+from streambss.models.anchored import AnchoredFastMNMF
+from streambss.models.fastmnmf import FastMNMF, Parameters
 
 UPDATES_PER_NORMALISATION = 8
 
@@ -14,14 +17,17 @@ ANCHOR_HZ = 400  # below this, room modes bend a talker's sound away from the ge
 LEAK, REST_LEAK = 0.008, 0.05  # g of a talker outside their own channel, and of the rest inside a talker's
 MOVING = 1.5  # a step keeps the likeness of the old and new steering vectors, to this power
 NEW_FRAME_UPDATES = 8  # of H, so that output never waits for a minibatch update
+PARTIAL_SHARES = 4  # hops that a partial update is spread over
 NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
 
 
-class SlidingModel:
-    """The paper's way: a source per column, and one whole update of the minibatch for each frame."""
+Model = TypeVar("Model", bound=Parameters)
 
-    def __init__(self, model: FastMNMF, partial_updates: int) -> None:
-        """The model's ring has one place more than the minibatch, so that a new frame never overwrites the oldest."""
+
+class Minibatch(Generic[Model]):
+    """The model's ring has one place more than the minibatch, so that a new frame never overwrites the oldest."""
+
+    def __init__(self, model: Model, partial_updates: int) -> None:
         self.model, self.updates = model, 0
         self.head = 0  # the new frame's place
         self._length, self._filled, self._partial_updates = len(model.H) - 1, 0, partial_updates
@@ -33,10 +39,23 @@ class SlidingModel:
         end = self.head + self._length + 1
         return self._places[end - self._filled : end]
 
+    def _keep_frame(self) -> None:
+        self.head = (self.head + 1) % (self._length + 1)
+        self._filled = min(self._filled + 1, self._length)
+
+    def _count_update(self) -> None:
+        self.updates += 1
+        if self.updates % UPDATES_PER_NORMALISATION == 1:
+            self.model.normalise()
+
+
+class SlidingModel(Minibatch[FastMNMF]):
+    """The paper's way: a source per column, and one whole update of the minibatch for each frame."""
+
     @property
     def ready(self) -> bool:
-        """With fewer frames than microphones the covariances are singular."""
-        return self._filled > len(self.model.mics)
+        """Q could null a smaller minibatch altogether."""
+        return self._filled > 2 * len(self.model.mics)
 
     def advance(self) -> None:
         """Take in the frame that has been written to `model.X[:, head]`."""
@@ -52,26 +71,14 @@ class SlidingModel:
     def inject(self, source: int, steering: np.ndarray) -> None:
         """Restart a source from its steering vector, and fit it while the others stay as they are."""
         model, chosen, frames = self.model, np.array([source]), self.minibatch
-        model.steering[:, source] = steering
         model.restart(source)
-        model.replace_column(source)
-        model.project(frames)
+        model.replace_column(source, steering, frames)
         for _ in range(self._partial_updates if self.ready else 0):
-            model.update_activations(chosen, frames)
-            model.update_weights(chosen, frames)
-            model.update_bins(chosen, frames, model.blocks, source)
-
-    def _keep_frame(self) -> None:
-        self.head = (self.head + 1) % (self._length + 1)
-        self._filled = min(self._filled + 1, self._length)
-
-    def _count_update(self) -> None:
-        self.updates += 1
-        if self.updates % UPDATES_PER_NORMALISATION == 1:
-            self.model.normalise()
+            model.update_factors(chosen, frames)
+            model.update_space(chosen, chosen, frames)
 
 
-class SteadyModel(SlidingModel):
+class SteadyModel(Minibatch[AnchoredFastMNMF]):
     """The same core, made to hold each talker to one source: source n is slot n, and the last one is the rest.
 
     g stays as it starts; frames that leave the minibatch go on counting, in a memory; and each talker's steering
@@ -80,7 +87,7 @@ class SteadyModel(SlidingModel):
 
     def __init__(
         self,
-        model: FastMNMF,
+        model: AnchoredFastMNMF,
         partial_updates: int,
         bin_hz: float,
         hop_s: float,
@@ -100,7 +107,7 @@ class SteadyModel(SlidingModel):
         self._fading = [1.0] * hops_per_update  # owed by each share since its last turn, for talkers' moves
         self._edges = np.linspace(0, model.blocks[1], hops_per_update + 1).astype(int).tolist()
         self._latest = model.H[0].copy()
-        self._refining: list[int] = []  # a source for each partial update still to do
+        self._refining: list[tuple[int, int]] = []  # partial updates still to do: the source, and the share of the bins
 
     @property
     def ready(self) -> bool:
@@ -116,7 +123,7 @@ class SteadyModel(SlidingModel):
         if self._hops % self._hops_per_frame == 0:
             self._keep_frame()
         if self.ready and self._refining:
-            self._refine(self._refining.pop(0))
+            self._refine(*self._refining.pop(0))
         elif self.ready:
             self._update_share(self._hops % self._hops_per_update)
         self._latest[:] = model.H[place]
@@ -135,9 +142,8 @@ class SteadyModel(SlidingModel):
         model.H[self.minibatch[-NEWCOMER_FRAMES:], source] *= 1e3
         self._latest[source] = self._latest[model.used].mean()
         model.used = np.union1d(model.used, [source])
-        model.replace_column(source)
-        model.project(self.minibatch)
-        self._refining += [source] * self._partial_updates
+        model.replace_column(source, steering, self.minibatch)
+        self._refining += [(source, share) for share in range(PARTIAL_SHARES)] * self._partial_updates
 
     def steer(self, source: int, steering: np.ndarray) -> float:
         """A talker has moved: fade the spatial memory. Returns the mean of |old^H new|^2."""
@@ -147,10 +153,12 @@ class SteadyModel(SlidingModel):
         self._fading = [fading * likeness**MOVING for fading in self._fading]
         return likeness
 
-    def _refine(self, source: int) -> None:
-        chosen, frames = np.array([source]), self.minibatch
-        self.model.update_activations(chosen, frames)
-        self.model.update_bins(chosen, frames, self.model.blocks, source, remembered=self._remembered[0])
+    def _refine(self, source: int, share: int) -> None:
+        model, chosen, frames = self.model, np.array([source]), self.minibatch
+        blocks = len(model.Q) * share // PARTIAL_SHARES, len(model.Q) * (share + 1) // PARTIAL_SHARES
+        if share == 0:
+            model.update_activations(chosen, frames)
+        model.update_bins(chosen, frames, blocks, source, remembered=self._remembered[0])
 
     def _update_share(self, turn: int) -> None:
         """One hop's part of a whole update: Q and W in some of the bins, and H in some of the frames."""

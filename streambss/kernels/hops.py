@@ -1,0 +1,129 @@
+"""The chores of each hop. As NumPy calls they would cost a small array more than its models do."""
+
+import numpy as np
+from numba import njit
+
+from streambss.kernels.layout import WIDTH
+
+SOUND, SILENT = -1, -2  # in place of the microphone that one repeats
+
+# Sums may be reordered, so that they vectorise.
+chore = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+
+
+@chore
+def all_below(hop: np.ndarray, limit: float) -> bool:
+    """Whether every sample is a number smaller than `limit`."""
+    count = 0
+    for channel in range(len(hop)):
+        for i in range(hop.shape[1]):
+            count += abs(hop[channel, i]) < limit
+    return count == hop.size
+
+
+@chore
+def find_faults(hop: np.ndarray, dead_power: float, centred: np.ndarray, faults: np.ndarray) -> bool:
+    """Write SOUND, SILENT or the earlier microphone that it repeats for each one. False if none hears anything."""
+    mics, samples = hop.shape
+    powers = np.zeros(mics)
+    for m in range(mics):
+        mean = power = 0.0
+        for i in range(samples):
+            mean += hop[m, i]
+        mean /= samples
+        for i in range(samples):
+            centred[m, i] = hop[m, i] - mean
+            power += centred[m, i] ** 2
+        powers[m] = power
+    typical = 0.0  # the median, or the greater of two
+    for power in powers:
+        if 2 * (powers < power).sum() <= mics:
+            typical = max(typical, power)
+    for m in range(mics):
+        faults[m] = SILENT if powers[m] <= dead_power * typical else SOUND
+        for other in range(m):
+            product = 0.0
+            for i in range(samples):
+                product += centred[m, i] * centred[other, i]
+            if faults[m] == SOUND and product**2 > (1 - 1e-9) * powers[m] * powers[other] > 0:
+                faults[m] = other
+    return powers.sum() > 0
+
+
+@chore
+def flat_tops(hop: np.ndarray, level: float) -> int:
+    """How many samples lie beyond `level`, or -1 if none do; of those, only repeats of the one before count."""
+    beyond = repeats = 0
+    for channel in range(len(hop)):
+        for i in range(1, hop.shape[1]):
+            high = abs(hop[channel, i]) > level
+            beyond += high
+            repeats += high & (hop[channel, i] == hop[channel, i - 1])
+    return repeats if beyond else -1
+
+
+@chore
+def slide_window(
+    hop: np.ndarray, pace: float, window: np.ndarray, offsets: np.ndarray, samples: np.ndarray, frame: np.ndarray
+) -> bool:
+    """Shift `hop` into `samples`, move each offset towards its mean, and window what is left. True if it is flat."""
+    count, kept = hop.shape[1], samples.shape[1] - hop.shape[1]
+    changes = 0
+    for m in range(len(hop)):
+        for i in range(count):
+            changes += hop[m, i] != hop[m, 0]
+    for m in range(len(hop)):
+        row, later, mean = samples[m], samples[m, count:], 0.0
+        for i in range(kept):
+            frame[m, i] = later[i]
+        fresh = frame[m, kept:]
+        for i in range(count):
+            fresh[i] = hop[m, i]
+            mean += hop[m, i]
+        offsets[m] = offsets[m] + pace * (mean / count - offsets[m]) if changes else hop[m, 0]
+        offset = np.float32(offsets[m])
+        for i in range(len(row)):
+            row[i] = frame[m, i]
+            frame[m, i] = (row[i] - offset) * window[i]
+    return changes == 0
+
+
+@chore
+def overlap_add(frames: np.ndarray, window: np.ndarray, sums: np.ndarray, done: np.ndarray) -> None:
+    """Add the windowed end of each frame to `sums`, and shift their first hop out into `done`."""
+    count = done.shape[1]
+    for m in range(len(sums)):
+        end = frames[m, frames.shape[1] - len(window) :]
+        for i in range(len(window)):
+            end[i] = sums[m, i] + end[i] * window[i]
+        for i in range(count):
+            done[m, i] = end[i]
+        later = end[count:]
+        for i in range(len(later)):
+            sums[m, i] = later[i]
+
+
+@chore
+def split_parts(spectra: np.ndarray, parts: np.ndarray) -> float:
+    """Write the real and imaginary parts (2, M, bins) at unit power, and return the level that was divided out."""
+    power = 0.0
+    for m in range(len(spectra)):
+        for f in range(parts.shape[2]):
+            power += np.float64(spectra[m, f].real) ** 2 + np.float64(spectra[m, f].imag) ** 2
+    level = np.sqrt(power / parts[0].size)
+    if level < 1e-30:
+        return 0.0
+    scale = np.float32(1 / level)
+    for m in range(len(spectra)):
+        for f in range(parts.shape[2]):
+            parts[0, m, f], parts[1, m, f] = spectra[m, f].real * scale, spectra[m, f].imag * scale
+    return level
+
+
+@chore
+def join_parts(images: np.ndarray, level: float, spectra: np.ndarray) -> None:
+    """Write `images` (N, blocks, 2, 16), times `level`, into the first bins of `spectra`."""
+    for n in range(len(spectra)):
+        for b in range(images.shape[1]):
+            for lane in range(WIDTH):
+                spectra[n, WIDTH * b + lane] = complex(images[n, b, 0, lane] * level, images[n, b, 1, lane] * level)
