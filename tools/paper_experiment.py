@@ -12,16 +12,26 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from streambss import Separator
+from streambss import Separator, Talker
 from streambss.batch import fastmnmf
 from streambss.lab import Rendering, paper_scene, render, score
 from streambss.lab.demo import run_trial
+from streambss.localise.localiser import Localiser
 
 SCENES = 5
 
 
-def streamed(scene: Rendering, profile: str, injection: bool = True) -> np.ndarray:
-    separator = Separator(scene.array, scene.rate, profile=profile, injection=injection)
+class EverySource(Separator):
+    """Also puts out the sources that no direction was injected into, since talkers often stray to those."""
+
+    def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
+        talkers = super()._follow(localiser)
+        self._owners[:] = np.arange(1, self.slots + 1)
+        return talkers
+
+
+def streamed(scene: Rendering, profile: str, injection: bool = True, kind: type[Separator] = Separator) -> np.ndarray:
+    separator = kind(scene.array, scene.rate, profile=profile, injection=injection)
     return np.array(list(run_trial(scene, separator, lambda _: None).outputs.values()))
 
 
@@ -31,13 +41,14 @@ METHODS = {
         fastmnmf.separate(scene.mixture, scene.rate, sources=8, iterations=320, window_s=0.064).T
     ),
     "Online,\nno injection": lambda scene: streamed(scene, "paper", injection=False),
-    "Online,\ninjection": lambda scene: streamed(scene, "paper"),
+    "Online,\ninjection": lambda scene: streamed(scene, "paper", kind=EverySource),
+    "The same,\ntalkers' files": lambda scene: streamed(scene, "paper"),
     "default\nprofile": lambda scene: streamed(scene, "default"),
 }
 
 
 def draw(results: dict[str, list[float]], path: Path) -> None:
-    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    figure = Figure(figsize=(8, 3.6), layout="constrained")
     axes = figure.subplots()
     axes.boxplot(list(results.values()), showfliers=False, medianprops={"color": "black"})
     for position, values in enumerate(results.values(), 1):

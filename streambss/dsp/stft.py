@@ -30,7 +30,7 @@ class Analyser:
     def __init__(self, channels: int, window: np.ndarray, offset_samples: int) -> None:
         self._offset_samples = offset_samples
         self.samples = np.zeros((channels, len(window)), np.float32)
-        self._window, self._offsets, self._hops = window, np.zeros(channels), 0
+        self._window, self.offsets, self._hops = window, np.zeros(channels), 0
         self._frame = np.zeros_like(self.samples)
 
     def push(self, hop: np.ndarray) -> np.ndarray:
@@ -39,8 +39,7 @@ class Analyser:
             self.samples[:] = hop[:, :1]
         self._hops += 1
         pace = max(1 / self._hops, hop.shape[1] / self._offset_samples)
-        if hops.slide_window(hop, pace, self._window, self._offsets, self.samples, self._frame):
-            self._hops = 1  # muted: what comes next may have another offset
+        hops.slide_window(hop, pace, self._window, self.offsets, self.samples, self._frame)
         return fft.rfft(self._frame)
 
 

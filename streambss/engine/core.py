@@ -60,7 +60,7 @@ class Core:
                 self._covariances.steer(slot, steering, likeness)
 
     def push(self, spectra: np.ndarray) -> list[np.ndarray]:
-        """Take (mics, bins), and return (slots, bins) for the frame whose turn has come, if any."""
+        """Take (mics, bins), and return the output spectra of the frame whose turn has come, if any."""
         place, level = self.online.head, self._frames.encode(spectra)
         if level:
             self.online.model.X[:, place] = self._frames.frame

@@ -13,6 +13,19 @@ DITHER = 1e-4  # of a frame's level: keeps every covariance regular, whatever th
 DITHER_FRAMES = 67
 
 
+def _stand_in(positions: np.ndarray, usable: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+    """Weights (bins, mics) that guess a dead first microphone from the others, as is best in a diffuse field.
+
+    Where they can tell little, at high frequencies, the nearest one makes up the level.
+    """
+    coherence = diffuse_coherence(positions, frequencies_hz) * usable
+    among = coherence * usable[:, None] + LOADING * np.eye(len(usable))
+    weights = np.linalg.solve(among, coherence[:, 0, :, None])[..., 0]
+    nearest = np.where(usable, np.linalg.norm(positions - positions[0], axis=1), np.inf).argmin()
+    weights[:, nearest] += 1 - (weights * coherence[:, 0]).sum(1)
+    return weights
+
+
 class Frames:
     """Whitening against a diffuse field, and a tilt that flattens speech, keep a small array within reach of float32.
 
@@ -25,9 +38,14 @@ class Frames:
         self.bin_hz, self._frequencies_hz = bin_hz, np.arange(self.count) * bin_hz
         self._first = int(usable.argmax())
         tilt = np.hypot(1, self._frequencies_hz / TILT_HZ)[:, None, None]
-        self._whitener = whitener(positions, usable, self._frequencies_hz, LOADING) * tilt
+        # Talkers take the first columns of the model, so the empty channels of unusable microphones go last.
+        order = np.argsort(~usable, kind="stable")
+        self._whitener = whitener(positions, usable, self._frequencies_hz, LOADING)[:, :, order] * tilt
         self._whitener_lanes = to_lanes(self._whitener)
-        self.reference = to_lanes(np.linalg.pinv(self._whitener, hermitian=True)[:, self._first])
+        unwhitener = np.linalg.inv(self._whitener + np.diag(~usable)[:, order])
+        self._stand_in = None if usable[0] else _stand_in(positions, usable, np.arange(bins) * bin_hz)
+        weights = np.eye(mics)[:1] if self._stand_in is None else self._stand_in[: self.count]
+        self.reference = to_lanes((unwhitener * weights[:, None]).sum(2))
         self._mics = size(mics)
         self._parts = aligned(2, mics, self.count)
         self.frame = aligned(self.count // WIDTH, mics, 2, WIDTH)
@@ -37,7 +55,7 @@ class Frames:
     def diffuse(self) -> np.ndarray:
         """A diffuse field's covariance, with a little sensor noise: (bins, mics, mics)."""
         coherence = diffuse_coherence(self._positions, self._frequencies_hz) + LOADING * np.eye(len(self._mics))
-        return self._whitener @ coherence @ self._whitener
+        return self._whitener.swapaxes(1, 2) @ coherence @ self._whitener
 
     def steering(self, direction: np.ndarray) -> np.ndarray:
         """Unit vectors, laid out as a frame."""
@@ -59,12 +77,19 @@ class Frames:
         matrices.whiten(self._whitener_lanes, parts[:, :, None], frame[None], self._mics)
 
     def heard(self, spectra: np.ndarray) -> np.ndarray:
-        """The spectrum of the microphone that the outputs imitate."""
-        return spectra[self._first].copy()
+        """The first microphone's spectrum, which the outputs imitate, and how the first usable one differs from it."""
+        heard = np.zeros((2, self._bins), np.complex64)
+        if self._stand_in is None:
+            heard[0] = spectra[0]
+        else:
+            heard[0] = (spectra * self._stand_in.T).sum(0)
+            heard[1] = spectra[self._first] - heard[0]
+        return heard
 
     def decode(self, images: np.ndarray, level: float, heard: np.ndarray) -> np.ndarray:
-        """`images` (slots, blocks, 2, 16) as spectra (slots, bins)."""
-        spectra = np.zeros((len(images), self._bins), np.complex64)
+        """`images` (slots, blocks, 2, 16) as spectra, followed by the second row of `heard`: (slots + 1, bins)."""
+        rows = np.zeros((len(images) + 1, self._bins), np.complex64)
+        spectra, rows[-1], heard = rows[:-1], heard[1], heard[0]
         hops.join_parts(images, level, spectra)
         if self._bins > self.count + WIDTH:
             # Above the modelled band, each slot gets the share that it has at the top of that band.
@@ -72,4 +97,4 @@ class Frames:
             below = heard[top].astype(complex)
             shares = (spectra[:, top] @ below.conj()).real / (np.vdot(below, below).real + 1e-200)
             spectra[:, self.count :] = shares.clip(0, 1)[:, None] * heard[self.count :]
-        return spectra
+        return rows

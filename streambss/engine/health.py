@@ -22,7 +22,10 @@ def mend(samples: np.ndarray) -> bool:
 class Health:
     """Looks at each hop, mends what it can, and says once what it found."""
 
-    def __init__(self, mics: int, hop: int, rate: int) -> None:
+    def __init__(self, positions: np.ndarray, hop: int, rate: int) -> None:
+        mics = len(positions)
+        self._distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+        self._products = np.zeros((mics, mics))  # gathered while a channel is duplicated
         self.usable = np.ones(mics, bool)
         self._hop_s = hop / rate
         self._centred, self._faults = np.zeros((mics, hop)), np.zeros(mics, int)
@@ -45,6 +48,8 @@ class Health:
         if not hops.find_faults(hop, DEAD_POWER, self._centred, self._faults):
             return False
         self._watch_peak(hop)
+        if self._faults.max() >= 0:
+            self._blame_copies()
         sound = self._faults == hops.SOUND
         contrary = sound != self.usable
         self._changed_s *= contrary
@@ -52,6 +57,8 @@ class Health:
             return False
         self._changed_s += self._hop_s * contrary
         changed = self._changed_s >= np.where(self.usable, FAIL_S, RECOVER_S)
+        originals = self._faults[changed & (self._faults >= 0)]
+        changed[originals] |= ~self.usable[originals]
         for mic in np.flatnonzero(changed & self.usable):
             fault = "is silent" if self._faults[mic] == hops.SILENT else f"repeats microphone {self._faults[mic] + 1}"
             self._warn(f"Microphone {mic + 1} {fault}, and is left out. Check the wiring, mixer and channel map.")
@@ -62,6 +69,25 @@ class Health:
         if self.usable.sum() < 2:
             self._warn("Fewer than two microphones work, so talkers cannot be told apart.")
         return bool(changed.any())
+
+    def _blame_copies(self) -> None:
+        """Of two equal channels the later is taken for the copy, unless their sound is clearly that of its place.
+
+        Microphones differ more the further apart they are, so the differences from the others tell the place.
+        """
+        self._products += self._centred @ self._centred.T
+        levels = np.sqrt(self._products.diagonal()) + 1e-100
+        unlike = np.sqrt(np.maximum(1 - (self._products / np.outer(levels, levels)) ** 2, 0))
+        for later in np.flatnonzero(self._faults >= 0):
+            earlier, others = self._faults[later], self._faults == hops.SOUND
+            others[earlier] = False
+            if others.sum() < 2 or self._faults[earlier] != hops.SOUND:
+                continue
+            pattern = unlike[later, others] / (unlike[later, others].sum() + 1e-100)
+            distances = self._distances[[earlier, later]][:, others]
+            misfits = np.abs(distances / distances.sum(1, keepdims=True) - pattern).sum(1)
+            if misfits[1] < (0.7 if self.usable[earlier] else 1) * misfits[0]:
+                self._faults[earlier], self._faults[later] = later, hops.SOUND
 
     def _watch_peak(self, hop: np.ndarray) -> None:
         """Clipping shows as flat tops at the highest level so far, whatever the scale."""

@@ -68,12 +68,12 @@ class Separator:
         analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall)
         self._analyser = Analyser(len(array), analysis, OFFSET_S * self.rate)
         self._timeline = Timeline(self.slots, synthesis, self._hop)
-        self._health = Health(len(array), self._hop, self.rate)
+        self._health = Health(array.positions, self._hop, self.rate)
         self._localiser = None
         if injection:
-            # With fewer than four microphones, peaks are broad.
-            apart_deg = settings.apart_deg * max(1, (3 / (len(array) - 1)) ** 0.5)
-            rules = Rules(self.slots, self._columns, apart_deg, max(IDLE_S, held_s), sensitivity)
+            # Peaks are broad with fewer than four microphones; round a line, floor and ceiling echoes widen them.
+            blur = max((3 / (len(array) - 1)) ** 0.5, 1.5 if array.is_linear else 1)
+            rules = Rules(self.slots, self._columns, settings.apart_deg * blur, max(IDLE_S, held_s), sensitivity, blur)
             search = settings.band_hz, settings.elevation, rules, pinned, ignored
             self._localiser = Localiser(array.positions, self.rate, step, *search)
         self._core, self._earlier_updates = self._new_core(), 0
@@ -119,7 +119,7 @@ class Separator:
         if self._received and not self._flushed:
             self._health.mend(self._pending)
             while (self.frames + 1) * self._hop - self._delay < self._received:
-                self._pending[:, self._waiting :] = self._pending[:, self._waiting - 1, None]
+                self._pending[:, self._waiting :] = self._analyser.offsets[:, None]
                 self._waiting = 0
                 self._separate_hop()
             self._timeline.add(self._core.drain(), self._owners)
@@ -160,14 +160,14 @@ class Separator:
         """Tell the models who has appeared or moved."""
         grid, talkers = localiser.grid, []
         for track in localiser.tracker.tracks:
-            direction = grid.direction(track.bearing_deg, track.elevation_deg)
+            direction = grid.direction(track.present_deg, track.elevation_deg)
             known, steered = self._steered.get(track.slot, (None, direction))
             if known is not track or direction @ steered < MOVED:
                 (self._core.steer if known is track else self._core.inject)(track.slot, direction)
                 self._steered[track.slot] = track, direction
             self._owners[track.slot : track.slot + 1] = track.number
             if track.number:
-                place = grid.azimuth_deg(track.bearing_deg), track.elevation_deg if grid.has_elevation else None
+                place = grid.azimuth_deg(track.present_deg), track.elevation_deg if grid.has_elevation else None
                 talkers.append(Talker(track.number, track.slot, *place, track.active, self._received / self.rate))
         self._talkers = tuple(talkers)
         return self._talkers

@@ -11,7 +11,7 @@ class Timeline:
     """Joins each finished hop to the input that it came from, and trims the padding at both ends."""
 
     def __init__(self, slots: int, window: np.ndarray, hop: int) -> None:
-        self._synthesiser = Synthesiser(slots, window, hop)
+        self._synthesiser = Synthesiser(slots + 1, window, hop)
         self._hop, self._slots = hop, slots
         self._heard: deque[np.ndarray] = deque()
         self._done: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -20,15 +20,16 @@ class Timeline:
         self.sent = 0
 
     def expect(self, heard: np.ndarray) -> None:
-        """Note the first microphone's samples for the hop that a frame now on its way will complete."""
+        """Note the first usable microphone's samples for the hop that a frame now on its way will complete."""
         self._heard.append(heard.copy())
 
     def add(self, frames: list[np.ndarray], owners: np.ndarray) -> None:
+        """Each frame has a row per slot, and a last one that is kept out of the rest as well."""
         for spectra in frames:
             if (changed := owners != self._owners).any():
-                self._synthesiser.clear(changed)
+                self._synthesiser.clear(np.flatnonzero(changed))
                 self._owners = owners.copy()
-            spectra[owners == 0] = 0
+            spectra[:-1][owners == 0] = 0
             self._done.append((self._synthesiser.push(spectra), self._heard.popleft(), self._owners))
 
     def take(self, end: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
@@ -36,7 +37,7 @@ class Timeline:
         audio = np.empty((len(self._done), self._hop, self._slots), np.float32)
         rest, owners = np.empty(audio.shape[:2], np.float32), np.empty(audio.shape, np.int32)
         for index, (slots, heard, numbers) in enumerate(self._done):
-            audio[index], rest[index], owners[index] = slots.T, heard - slots.sum(0), numbers
+            audio[index], rest[index], owners[index] = slots[:-1].T, heard - slots.sum(0), numbers
         keep = slice(max(0, -self._next), max(0, end - self._next))
         self._next += rest.size
         self._done.clear()

@@ -5,6 +5,7 @@ from numba import njit
 
 from streambss.kernels.layout import WIDTH
 
+JUMP = 50  # times a hop's mean deviation
 SOUND, SILENT = -1, -2  # in place of the microphone that one repeats
 
 # Sums may be reordered, so that they vectorise.
@@ -65,27 +66,29 @@ def flat_tops(hop: np.ndarray, level: float) -> int:
 @chore
 def slide_window(
     hop: np.ndarray, pace: float, window: np.ndarray, offsets: np.ndarray, samples: np.ndarray, frame: np.ndarray
-) -> bool:
-    """Shift `hop` into `samples`, move each offset towards its mean, and window what is left. True if it is flat."""
+) -> None:
+    """Shift `hop` into `samples`, move each offset towards the hop's mean by `pace`, and window what is left.
+
+    An offset that dwarfs the sound has jumped, as when a device is muted or after a glitch, and is replaced at once.
+    """
     count, kept = hop.shape[1], samples.shape[1] - hop.shape[1]
-    changes = 0
     for m in range(len(hop)):
-        for i in range(count):
-            changes += hop[m, i] != hop[m, 0]
-    for m in range(len(hop)):
-        row, later, mean = samples[m], samples[m, count:], 0.0
+        row, later, fresh = samples[m], samples[m, count:], frame[m, kept:]
         for i in range(kept):
             frame[m, i] = later[i]
-        fresh = frame[m, kept:]
+        mean = spread = 0.0
         for i in range(count):
             fresh[i] = hop[m, i]
             mean += hop[m, i]
-        offsets[m] = offsets[m] + pace * (mean / count - offsets[m]) if changes else hop[m, 0]
+        mean /= count
+        for i in range(count):
+            spread += abs(hop[m, i] - mean)
+        jumped = abs(mean - offsets[m]) > JUMP * spread / count
+        offsets[m] = mean if jumped else offsets[m] + pace * (mean - offsets[m])
         offset = np.float32(offsets[m])
         for i in range(len(row)):
             row[i] = frame[m, i]
             frame[m, i] = (row[i] - offset) * window[i]
-    return changes == 0
 
 
 @chore

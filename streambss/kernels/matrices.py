@@ -80,14 +80,16 @@ def invert_transposed(Q: np.ndarray, columns: np.ndarray, work: np.ndarray, mics
 
 @kernel
 def whiten(B: np.ndarray, parts: np.ndarray, x: np.ndarray, mics: Size) -> None:
-    """x_sf = B_f parts_sf for real symmetric B (blocks, M, M, 16). `parts` is (2, M, S, bins), x (S, blocks, M, 2, 16)."""
+    """x_sf = B_f^T parts_sf for real B (blocks, M, M, 16).
+
+    `parts` is (2, M, S, bins), real parts first, and x is (S, blocks, M, 2, 16).
+    """
     for s in range(len(x)):
         for b in range(len(B)):
             out = czeros(mics)
             for m in range(len(mics)):
-                out += load(B, (b, m), mics) * join(
-                    load(parts, (0, m, s, WIDTH * b)), load(parts, (1, m, s, WIDTH * b))
-                )
+                heard = join(load(parts, (0, m, s, WIDTH * b)), load(parts, (1, m, s, WIDTH * b)))
+                out += load(B, (b, m), mics) * heard
             store(x, (s, b), out)
 
 

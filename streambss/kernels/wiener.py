@@ -6,7 +6,20 @@ weighted sum, and `scales` (blocks, N, 16) brings each one's trace to M. v and i
 
 import numpy as np
 
-from streambss.kernels.lanes import cload, conj, czeros, inner, kernel, load, maximum, power, sqrt, store, total, zeros
+from streambss.kernels.lanes import (
+    cload,
+    conj,
+    czeros,
+    inner,
+    kernel,
+    load,
+    maximum,
+    power,
+    sqrt,
+    store,
+    total,
+    zeros,
+)
 from streambss.kernels.layout import Size
 from streambss.kernels.matrices import TINY, invert_positive
 

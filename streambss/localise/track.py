@@ -43,6 +43,12 @@ class Track:
     def _walked_s(self) -> float:
         return WALK_S * (1 - math.exp(-self.silent_s / WALK_S))
 
+    @property
+    def present_deg(self) -> float:
+        """Where they are now: a walker goes on through the gaps between words, and is measured half a step late."""
+        walking = math.copysign(max(0.0, abs(self.speed_deg_s) - STILL_DEG_S), self.speed_deg_s)
+        return (self.bearing_deg + walking * (min(self.silent_s, HANGOVER_S) + 0.1)) % 360
+
     def expected_deg(self) -> float:
         return self.bearing_deg + max(-WALK_DEG, min(WALK_DEG, self.speed_deg_s * self._walked_s))
 

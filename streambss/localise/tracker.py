@@ -28,7 +28,8 @@ class Rules:
     columns: int  # of the model: the slots, and any more for sources in ignored sectors
     apart_deg: float  # a direction this near to a talker's is theirs
     idle_s: float  # a talker who has been silent this long may lose their slot to a newcomer
-    sensitivity: float = 0.5
+    sensitivity: float
+    blur: float  # how much broader than usual this array's peaks are
 
 
 class Tracker:
@@ -45,11 +46,8 @@ class Tracker:
 
     def step(self, votes: Votes) -> None:
         smooth, total = _smooth(votes.by_bearing), votes.by_bearing.sum()
-        evidence = (
-            smooth
-            - CLUTTER * np.sort(smooth[self._searched])[len(self._searched) // 2]
-            - STEADY_NOISE * _smooth(votes.steady)
-        )
+        median = np.sort(smooth[self._searched])[len(self._searched) // 2]
+        evidence = smooth - CLUTTER * median - STEADY_NOISE * _smooth(votes.steady)
         is_peak = (smooth >= smooth[BEFORE]) & (smooth > smooth[AFTER])
         peaks = np.flatnonzero(is_peak & (evidence > HEARD[0] + HEARD[1] * total))
         for track in self.tracks:
@@ -113,7 +111,11 @@ class Tracker:
         return max(yielding, key=lambda track: track.silent_s).slot if yielding else None
 
     def _observe(self, track: Track, bearing_deg: float, evidence: float, votes: Votes) -> None:
-        track.observe(bearing_deg, evidence, (_away_deg(bearing_deg) <= 1.5 * AZIMUTH_STEP_DEG) @ votes.by_direction)
+        track.observe(
+            bearing_deg,
+            evidence / self._rules.blur**4,
+            (_away_deg(bearing_deg) <= 1.5 * AZIMUTH_STEP_DEG) @ votes.by_direction,
+        )
 
 
 def _away_deg(bearing_deg: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Shares out loops whose turns are independent among threads, with the same result for any number of them."""
+"""Shares out loops whose turns are independent among threads."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor

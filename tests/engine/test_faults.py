@@ -41,6 +41,8 @@ FAULTS = {
         "4 is silent",
     ),
     "duplicated": (lambda x: changed(np.s_[:, 5], x[:, 2]), "Microphone 6 repeats microphone 3"),
+    "dead first": (lambda x: changed(np.s_[:, 0], 0), "Microphone 1 is silent"),
+    "duplicated backwards": (lambda x: changed(np.s_[:, 2], x[:, 5]), "Microphone 3 repeats microphone 6"),
     "NaN": (lambda x: changed(np.s_[70_000, 0], np.nan), "NaN"),
     "infinity": (lambda x: changed(np.s_[70_000:70_003], np.inf), "infinite"),
     "clipped": (lambda x: x.clip(-0.5 * np.abs(x).max(), 0.5 * np.abs(x).max()), "clipped"),
@@ -94,11 +96,10 @@ def test_a_microphone_that_dies_keeps_the_talkers_on_their_outputs():
     assert "Microphone 5 is silent" in warnings and result.numbers == [1, 2] and min(result.gains_db) > 7
 
 
-def test_the_next_microphone_stands_in_for_a_dead_first_one():
+def test_the_others_stand_in_for_a_dead_first_microphone():
     audio, rest, *_ = run(Separator(pair(EIGHT).array), [changed(np.s_[:, 0], 0)])
-    second = pair(EIGHT).mixture[RATE:, 1]
-    np.testing.assert_allclose((audio.sum(1) + rest)[RATE:], second, atol=1e-6)
-    assert np.std(rest[RATE:]) < 0.3 * np.std(second)
+    first = pair(EIGHT).mixture[RATE:, 0]
+    assert np.std((audio.sum(1) + rest)[RATE:] - first) < 0.2 * np.std(first)
 
 
 def odd_inputs():

@@ -75,7 +75,7 @@ def test_the_paper_profile_updates_for_every_frame_and_has_a_slot_per_microphone
     separator = Separator(EIGHT, profile="paper")
     separator.process(pair(EIGHT).mixture[: 100 * 256])
     assert (separator.slots, separator.frames) == (8, 100)
-    assert separator.updates == 100 - 8  # the first frames are too few for a covariance
+    assert separator.updates == 100 - 16  # the first frames are too few to fit
     assert [talker.elevation_deg for talker in separator.flush().talkers] == [None]
 
 
@@ -102,6 +102,13 @@ def test_the_linear_output_trades_depth_for_no_masking():
     linear = outcome(pair(), linear=True)
     assert min(entry.gain.sir_db for entry in linear.scores) > 8
     assert max(linear.gains_db) < min(outcome(pair()).gains_db)
+
+
+@pytest.mark.parametrize("profile", ["default", "best"])
+def test_a_recording_that_ends_in_mid_word_ends_without_a_thump(profile):
+    end = 5 * RATE + int(np.abs(pair().mixture[5 * RATE :, 0]).argmax()) + 1
+    audio, *_ = run(Separator(FOUR, profile=profile), [pair().mixture[:end]])
+    assert np.abs(audio[-800:].mean(0)).max() < 0.02 * abs(pair().mixture[end - 1, 0])
 
 
 def test_memory_is_flat():

@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 
 from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, to_lanes
 from streambss.kernels.matrices import invert_transposed
+from streambss.models.anchored import AnchoredFastMNMF
+from streambss.models.fastmnmf import FastMNMF
 from streambss.models.team import Team
 from tests.kernels import equations as eq
 from tests.kernels.equations import BINS, FRAMES, assert_close, plain, random_model
@@ -16,15 +18,16 @@ shapes = given(mics=st.sampled_from([2, 4, 7]), sources=st.integers(1, 9), seed=
 
 @seeded
 @shapes
-def test_projection(mics, sources, seed):
-    model = random_model(mics, sources, seed)
+@pytest.mark.parametrize("kind", [FastMNMF, AnchoredFastMNMF])
+def test_projection(kind, mics, sources, seed):
+    model = random_model(mics, sources, seed, kind)
     assert_close(from_lanes(model.P), eq.powers(plain(model)), 1e-5)
 
 
 @seeded
 @shapes
 def test_activations(mics, sources, seed):
-    model = random_model(mics, sources, seed)
+    model = random_model(mics, sources, seed, AnchoredFastMNMF)
     expected = plain(model)
     for _ in range(2):
         expected.H = eq.new_activations(expected)
@@ -34,32 +37,55 @@ def test_activations(mics, sources, seed):
 
 @seeded
 @shapes
-def test_weights(mics, sources, seed):
+def test_bases_and_activations_at_once(mics, sources, seed):
     model = random_model(mics, sources, seed)
-    expected = eq.new_weights(plain(model))
-    model.update_weights(model.used, ALL)
-    np.testing.assert_allclose(model.G, expected, rtol=1e-4)
+    p = plain(model)
+    for _ in range(2):
+        p.W, p.H = eq.new_bases(p), eq.new_activations(p)
+        model.update_factors(model.used, ALL)
+    np.testing.assert_allclose(plain(model).W, p.W, rtol=1e-4)
+    np.testing.assert_allclose(model.H, p.H, rtol=1e-4)
+
+
+def assert_same_diagonaliser(model, p):
+    assert_close(plain(model).Q, p.Q)
+    assert_close(plain(model).inverse, np.linalg.inv(p.Q))
+    assert_close(from_lanes(model.P), eq.powers(p))
+
+
+@seeded
+@shapes
+@pytest.mark.parametrize("columns", [slice(None), slice(1), slice(1, 2)], ids=["all", "first", "second"])
+def test_iss_and_weights(columns, mics, sources, seed):
+    model = random_model(mics, sources, seed)
+    p, columns = plain(model), np.arange(mics)[columns]
+    V = eq.covariances(p) / FRAMES
+    for column in columns:
+        p.Q = eq.iss(p.Q, V, column)
+    eq.rescale(p)
+    model.update_space(columns, model.used, ALL)
+    assert_same_diagonaliser(model, p)
+    assert_close(complex_from_lanes(model.Y), np.einsum("fmj,ftj->ftm", p.Q, p.X))
+    assert_close(plain(model).W, p.W)
+    np.testing.assert_allclose(model.G, eq.new_weights(p), rtol=1e-3)
 
 
 @seeded
 @shapes
 @pytest.mark.parametrize("column", [-1, 0, 1], ids=["IP", "ISS 0", "ISS 1"])
-def test_diagonaliser_and_bases(column, mics, sources, seed):
-    model = random_model(mics, sources, seed)
+def test_the_diagonaliser_from_covariances_and_then_the_bases(column, mics, sources, seed):
+    model = random_model(mics, sources, seed, AnchoredFastMNMF)
     p = plain(model)
     V = eq.covariances(p) / FRAMES
     p.Q = eq.ip(p.Q, V) if column < 0 else eq.iss(p.Q, V, column)
     eq.rescale(p)
     model.update_bins(model.used, ALL, model.blocks, column)
-    after = plain(model)
-    assert_close(after.Q, p.Q)
-    assert_close(after.inverse, np.linalg.inv(p.Q))
-    assert_close(from_lanes(model.P), eq.powers(p))
-    assert_close(after.W, eq.new_bases(p))
+    assert_same_diagonaliser(model, p)
+    assert_close(plain(model).W, eq.new_bases(p))
 
 
 def test_the_memory_and_anchors_enter_the_covariances():
-    model, rng = random_model(4, 3, 1), np.random.default_rng(2)
+    model, rng = random_model(4, 3, 1, AnchoredFastMNMF), np.random.default_rng(2)
     steering = eq.gaussian(rng, BINS, 4)
     model.steering[:, 1], model.anchors[:, 1] = to_lanes(steering), [5, 0, 5, 5]
     p, memory, leaving, keep, remembered = plain(model), 0, 20, 0.6, 0
@@ -84,15 +110,20 @@ def test_the_memory_and_anchors_enter_the_covariances():
 
 @seeded
 @shapes
-def test_no_plain_update_lowers_the_likelihood(mics, sources, seed):
-    model = random_model(mics, sources, seed)
-    steps = [
-        lambda: model.update_activations(model.used, ALL),
-        lambda: model.update_weights(model.used, ALL),
-        lambda: model.update_bins(model.used, ALL, model.blocks),
-        lambda: model.update_bins(model.used[:1], ALL, model.blocks, column=0),
-        model.normalise,
-    ]
+@pytest.mark.parametrize("kind", [FastMNMF, AnchoredFastMNMF])
+def test_no_plain_update_lowers_the_likelihood(kind, mics, sources, seed):
+    model = random_model(mics, sources, seed, kind)
+    first = model.used[:1]
+    if kind is FastMNMF:
+        whole = [lambda: model.update_factors(model.used, ALL), lambda: model.iterate(ALL)]
+        partial = [lambda: model.update_factors(first, ALL), lambda: model.update_space(first, first, ALL)]
+    else:
+        whole = [
+            lambda: model.update_activations(model.used, ALL),
+            lambda: model.update_bins(model.used, ALL, model.blocks),
+        ]
+        partial = [lambda: model.update_bins(first, ALL, model.blocks, column=0)]
+    steps = [*whole, *partial, model.normalise]
     history = [model.log_likelihood(ALL)]
     for step in steps * 8:
         step()
@@ -103,10 +134,14 @@ def test_no_plain_update_lowers_the_likelihood(mics, sources, seed):
 
 @seeded
 @shapes
-def test_an_iss_step_changes_only_its_own_column_of_the_inverse(mics, sources, seed):
-    model, column = random_model(mics, sources, seed), seed % mics
+@pytest.mark.parametrize("kind", [FastMNMF, AnchoredFastMNMF])
+def test_an_iss_step_changes_only_its_own_column_of_the_inverse(kind, mics, sources, seed):
+    model, column = random_model(mics, sources, seed, kind), seed % mics
     before = np.linalg.inv(plain(model).Q)
-    model.update_bins(model.used[:0], ALL, model.blocks, column)
+    if kind is FastMNMF:
+        model.update_space(np.array([column]), model.used[:0], ALL)
+    else:
+        model.update_bins(model.used[:0], ALL, model.blocks, column)
     after = np.linalg.inv(plain(model).Q)
     # With no W updated, W shows the one factor per bin by which the whole of Q was rescaled.
     after *= np.sqrt(plain(model).W / plain(random_model(mics, sources, seed)).W)[:, :1, :1]
@@ -118,8 +153,9 @@ def test_an_iss_step_changes_only_its_own_column_of_the_inverse(mics, sources, s
 def test_a_partial_update_leaves_the_other_sources_alone():
     model, chosen = random_model(4, 3, 0), np.array([1])
     before = plain(model)
-    model.update_activations(chosen, ALL)
-    model.update_weights(chosen, ALL)
+    model.update_factors(chosen, ALL)
+    assert (plain(model).W != before.W).any((0, 2)).tolist() == [False, True, False]
+    model.update_space(chosen, chosen, ALL)
     after = plain(model)
     assert (after.H != before.H).any((0, 2)).tolist() == (after.G != before.G).any(1).tolist() == [False, True, False]
 
@@ -129,8 +165,7 @@ def test_injection_puts_the_steering_vector_in_its_column(in_span):
     model = random_model(4, 4, 3)
     before = plain(model).inverse
     steering = before[:, :, 0] if in_span else eq.gaussian(np.random.default_rng(4), BINS, 4)
-    model.steering[:, 2] = to_lanes(steering)
-    model.replace_column(2)
+    model.replace_column(2, to_lanes(steering), ALL)
     after = np.linalg.inv(plain(model).Q)
     assert_close(np.delete(after, 2, axis=2), np.delete(before, 2, axis=2))
     column = after[:, :, 2]
@@ -161,8 +196,9 @@ def test_wiener_images(linear):
     assert_close(from_lanes(powers), np.einsum("fim,fnm,fm->fn", np.abs(p.inverse) ** 2, masks, np.abs(y) ** 2) / 4)
 
 
-def test_threads_do_not_change_the_result():
-    alone, shared = random_model(4, 3, 0), random_model(4, 3, 0, Team(2))
+def test_threads_change_only_the_rounding():
+    alone, shared = random_model(4, 3, 0), random_model(4, 3, 0, team=Team(2))
     for model in alone, shared:
         model.iterate(ALL)
-    assert all(np.array_equal(getattr(alone, name), getattr(shared, name)) for name in "QWHG")
+    for name in "QWHG":
+        assert_close(getattr(shared, name), getattr(alone, name), 1e-5)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streambss.kernels import matrices, music, wiener
+from streambss.kernels import matrices, music, priors, wiener
 from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, size, to_lanes
 from tests.kernels.equations import BINS, assert_close, gaussian
 
@@ -20,10 +20,11 @@ def random_covariances(rng, mics):
 def test_whitening(mics):
     rng = np.random.default_rng(0)
     whitener, spectra = rng.normal(size=(BINS, mics, mics)), gaussian(rng, mics, BINS)
-    whitener += whitener.swapaxes(1, 2).copy()
     frame = aligned(BLOCKS, mics, 2, WIDTH)
-    matrices.whiten(to_lanes(whitener), np.array([spectra.real, spectra.imag], np.float32), frame, size(mics))
-    assert_close(complex_from_lanes(frame), np.einsum("fij,jf->fi", whitener, spectra), 1e-5)
+    matrices.whiten(
+        to_lanes(whitener), np.array([spectra.real, spectra.imag], np.float32)[:, :, None], frame[None], size(mics)
+    )
+    assert_close(complex_from_lanes(frame), np.einsum("fji,jf->fi", whitener, spectra), 1e-5)
 
 
 def test_the_wiener_filter_and_its_variances(mics):
@@ -58,6 +59,66 @@ def test_learning_a_frame(mics):
     expected = (1 - 0.1 * weights)[..., None, None] * sums + outer
     assert_close(complex_from_lanes(R), expected, 1e-5)
     assert_close(from_lanes(new_scales), mics / np.trace(expected, axis1=2, axis2=3).real, 1e-5)
+
+
+def test_restarting_a_covariance(mics):
+    rng = np.random.default_rng(5)
+    (sums, scales), (other, other_scales) = random_covariances(rng, mics), random_covariances(rng, mics)
+    diffuse, a = other[:, 0] * other_scales[:, :1, None], gaussian(rng, BINS, mics)
+    a /= np.linalg.norm(a, axis=1, keepdims=True)
+    R, new_scales = to_lanes(sums), to_lanes(scales)
+    wiener.restart(to_lanes(a), to_lanes(diffuse), R, new_scales, 1, 0.4, 2.0, 0.3, size(mics))
+    sums[:, 1] = 0.4 * sums[:, 1] + 2 * (0.7 * mics * np.einsum("fi,fj->fij", a, a.conj()) + 0.3 * diffuse)
+    assert_close(complex_from_lanes(R), sums, 1e-5)
+    assert_close(from_lanes(new_scales), mics / np.trace(sums, axis1=2, axis2=3).real, 1e-5)
+
+
+def test_the_priors_of_the_variances(mics):
+    rng, used = np.random.default_rng(mics), np.arange(SOURCES)
+    (rough, last), past = rng.uniform(0.1, 2, (2, BINS, SOURCES)), rng.uniform(0.1, 4, (BINS, 4))
+    history, prior, v = to_lanes(past), aligned(BLOCKS, SOURCES, WIDTH), to_lanes(last)
+    priors.set_prior(to_lanes(rough), used, 0.8, (0.2, 1.1, 0.05), history, prior, v)
+    heard = rough.sum(1)
+    smooth, usual = 0.64 * past[:, 0] + 0.2 * heard, 0.76 * past[:, 2] + 0.05 * heard
+    floor, worth = np.minimum(0.88 * past[:, 1], smooth), heard / (heard + priors.QUIET * usual)
+    expected = np.sqrt(rough) * (heard / np.sqrt(rough).sum(1))[:, None]
+    expected[:, -1] = priors.REST_WEIGHT * expected[:, -1] + floor
+    expected += priors.CARRIED * 0.8 * last
+    assert_close(from_lanes(history), np.c_[smooth, floor, usual, worth], 1e-5)
+    assert_close(from_lanes(prior), expected, 1e-5)
+
+    powers, presence = rough * [1, 0.2, 1], np.array([[0.0, 0.0, 0.0]] * 2, np.float32)
+    shares = powers / powers.sum(1, keepdims=True)
+    priors.gate_absent(to_lanes(powers), used, 1, 0.8, presence, prior, v)
+    wins = (shares[WIDTH:] ** 3).sum(0)
+    assert_close(from_lanes(v), expected * [1, wins[1] / wins.sum() / priors.PRESENT, 1], 1e-4)
+    assert np.array_equal(prior, v)
+
+    priors.learning_weights(to_lanes(powers), used, history, v)
+    assert_close(from_lanes(v), shares**1.25 * worth[:, None], 1e-5)
+
+
+def test_trust_in_each_bin(mics):
+    rng = np.random.default_rng(mics)
+    power, past = rng.uniform(0.1, 9, (1, BINS)), rng.uniform(0.1, 2, (4, BINS))
+    fit, dominance = rng.uniform(0.5, 1, (2, 1, BINS)).astype(np.float32)
+    weights = aligned(2, 1, BINS)
+    assert music.weigh_bins(power, fit, dominance, past.copy(), 20, weights) == 21
+    doubt = 20 * (1.003 - fit) ** 0.8 * (1.003 - dominance) ** 0.4 / (power / past[1]).clip(0.1, 10) ** 0.3
+    audible = power > music.AUDIBLE * np.minimum(past[3] * music.FLOOR_RISE, 0.8 * past[2] + 0.2 * power)
+    np.testing.assert_allclose(weights, np.array([audible, ~audible]) / (1 + doubt) ** 2, rtol=1e-4)
+
+
+def test_balancing_evens_out_the_microphones_gains(mics):
+    rng, bins, gains = np.random.default_rng(6), np.arange(3, 3 + BINS), np.geomspace(1, 3, mics)[:, None, None]
+    even = np.exp(2j * np.pi * rng.uniform(size=(mics, 12, 40))) * rng.uniform(1, 2, (12, 40))
+    parts, power = aligned(2, mics, 12, BINS), np.zeros((2, BINS))
+    music.balance((even * gains).astype(np.complex64), bins, np.ones(mics, bool), 4, np.zeros(mics), parts, power)
+    ratios = (parts[0] + 1j * parts[1]) / even[..., bins]
+    np.testing.assert_allclose(ratios, ratios.flat[0], rtol=1e-4)
+    np.testing.assert_allclose(
+        power, (np.abs(even * gains)[:, 4:, bins] ** 2).sum(0).reshape(2, 4, -1).sum(1), rtol=1e-5
+    )
 
 
 def test_principal_vectors(mics):

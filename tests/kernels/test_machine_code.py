@@ -10,7 +10,7 @@ import pytest
 from numba import njit
 from numba.core.dispatcher import Dispatcher
 
-from streambss.kernels import bins, matrices, music, sources, spatial, wiener
+from streambss.kernels import bins, hops, iss, matrices, music, priors, sources, spatial, wiener
 from streambss.kernels.layout import WIDTH, aligned, size
 
 SEPARATE = """
@@ -51,7 +51,7 @@ def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
 def test_every_kernel_releases_the_gil():
     public = [
         value
-        for module in (bins, matrices, music, sources, spatial, wiener)
+        for module in (bins, hops, iss, matrices, music, priors, sources, spatial, wiener)
         for value in vars(module).values()
         if isinstance(value, Dispatcher) and not value.targetoptions.get("forceinline")
     ]
