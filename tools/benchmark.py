@@ -36,7 +36,7 @@ Check = tuple[str, bool]
 def crowd(mics: int, duration_s: float = 30) -> tuple[MicArray, np.ndarray]:
     """The costliest case: every slot in use, and somebody walking."""
     ring = MicArray(0.05 * unit_vectors(np.arange(mics) * 360 / mics, 0))
-    places = zip(("slt", "rms", "awb", "kal"), ([10, 50], 110, 200, 290), range(mics), strict=False)
+    places = zip(("slt", "rms", "awb", "kal"), ([10, 50], [110], [200], [290]), range(mics), strict=False)
     talkers = [Speaker(voice, azimuth_deg=azimuth, elevation_deg=15, start_s=0.5 + n) for voice, azimuth, n in places]
     return ring, render(Scene(ring, talkers, duration_s=duration_s)).mixture
 

@@ -138,7 +138,7 @@ class Separator:
         health, analyser, timeline = copy.deepcopy((self._health, self._analyser, self._timeline))
         core.inject(0, np.array([1.0, 0, 0]))
         while not core.online.updates:
-            hop = rng.standard_normal(self._pending.shape, np.float32)
+            hop = rng.standard_normal((len(self.array), self._hop), np.float32)
             health.check(hop)
             timeline.expect(hop[0])
             timeline.add(core.push(analyser.push(hop)), self._owners)

@@ -134,6 +134,13 @@ def test_faults_in_the_input_are_printed_and_kept(separate, tmp_path, out):
     assert "NaN" in warnings[0] and "cut off" in warnings[-1]
 
 
+def test_directions_can_be_pinned_and_ignored(separate, take, out):
+    assert separate(take, "--talker", 200, "--talker", -60, "--ignore", "350:90", "--linear", "--threads", 2)[0] == 0
+    events = map(json.loads, (out / "events.jsonl").read_text().splitlines())
+    assert {(event["talker"], event["azimuth"]) for event in events} == {(1, 200), (2, 300)}
+    assert summary(out)["ignored_deg"] == [[350, 90]] and summary(out)["linear"]
+
+
 def test_without_injection_sources_replace_the_talkers(separate, take, out):
     separate(take)
     assert separate(take, "--no-injection", "--sources", 2, "--force")[0] == 0
@@ -150,6 +157,8 @@ def test_a_refused_run_says_why_and_leaves_earlier_results(separate, take, tmp_p
         "--method stream": separate(take, "--force", "--method", "ilrma"),
         "paper": separate(take, "--force", "--profile", "fastest"),
         "talkers": separate(take, "--force", "--max-talkers", 99),
+        "such as 340:20": separate(take, "--force", "--ignore", "340-20"),
+        "0 to 1": separate(take, "--force", "--sensitivity", 2),
         "disagree": separate(take, "--force", "--max-talkers", 2, "--sources", 3),
         "Add --array": separate(take, "--force", array=None),
         "millimetres": separate(take, "--force", array=pair),
