@@ -18,7 +18,8 @@ MAX_SOURCES = 16
 OVERLAP = 4
 LOADING = 1e-4  # of a bin's mean power: whitening lifts no direction further than this allows
 DITHER = 1e-4  # of a frame's level: keeps every covariance regular
-BYTES_PER_SAMPLE = 64  # for each channel: the spectra, the model's X and P, and the audio
+DEAD_LEVEL = 0.01  # of the loudest channel's
+BYTES_PER_SAMPLE = 80  # for each channel: the spectra, the model's X, Y and P, and the audio
 
 
 def check_size(samples: int, channels: int, sources: int) -> None:
@@ -37,6 +38,12 @@ def check_size(samples: int, channels: int, sources: int) -> None:
         )
 
 
+def first_sounding(audio: np.ndarray) -> int:
+    """The microphone that the sources imitate: the first one, unless it is dead."""
+    levels = np.array([channel.std() for channel in audio.T])
+    return int(np.argmax(levels > DEAD_LEVEL * levels.max()))
+
+
 def separate(
     audio: np.ndarray,
     rate: int,
@@ -47,7 +54,7 @@ def separate(
     threads: int = 1,
     progress: Callable[[], object] = lambda: None,
 ) -> np.ndarray:
-    """Finite `audio` (samples, mics) to (samples, sources), each as the first microphone hears it."""
+    """Finite `audio` (samples, mics) to (samples, sources), each as the first sounding microphone hears it."""
     samples, mics = audio.shape
     check_size(samples, mics, sources)
     peak = float(np.abs(audio).max(initial=0))
@@ -55,13 +62,15 @@ def separate(
         return np.zeros((samples, sources), np.float32)
     length = 2 * WIDTH * fft.next_fast_len(max(1, round(window_s * rate / 2 / WIDTH)))
     hop = length // OVERLAP
+    if np.count_nonzero(audio.any(1)) < (least := 4 * mics * hop):  # Q could null so few frames altogether
+        raise StreambssError(f"{mics} channels need {least / rate:.1f} s of sound or more. Use a longer recording.")
     analysis, synthesis = window_pair(length, hop, length, length // 2)
-    padded = np.pad(audio / peak, [(0, length + -samples % hop), (0, 0)], mode="edge").astype(np.float32)
+    padded = np.pad((audio - audio.mean(0)) / peak, [(0, length + -samples % hop), (0, 0)]).astype(np.float32)
     analyser = Analyser(mics, analysis, len(padded))
     spectra = np.array([analyser.push(block.T.copy())[:, :-1] for block in padded.reshape(-1, hop, mics)])
 
     model = FastMNMF(length // 2, mics, sources, BASES, len(spectra), Team(threads))
-    levels, reference = _load(model, spectra)
+    levels, reference = _load(model, spectra, first_sounding(audio))
     del spectra
     frames = np.flatnonzero(levels)
     model.project(frames)
@@ -79,20 +88,21 @@ def separate(
     return np.hstack(hops)[:, length - hop :][:, :samples].T * np.float32(peak)
 
 
-def _load(model: FastMNMF, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _load(model: FastMNMF, spectra: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
     """Whiten `spectra` (frames, mics, bins) into the model, each frame at unit power.
 
-    Returns the frames' levels, and the rows that lead back to the first microphone.
+    The strongest principal components come first, where the sources start.
+    Returns the frames' levels, and the rows that lead back to microphone `first`.
     """
     mics, rng = spectra.shape[1], np.random.default_rng(0)
     covariance = np.array([(x.T @ x.conj()).real for x in spectra.transpose(2, 0, 1)], float) / len(spectra)
-    values, vectors = np.linalg.eigh(covariance)
+    values, vectors = (each[..., ::-1] for each in np.linalg.eigh(covariance))
     roots = np.sqrt(values.clip(0) + LOADING * values.mean(1, keepdims=True) + 1e-9 * values.mean() + 1e-30)
-    whitener = ((vectors / roots[:, None]) @ vectors.swapaxes(1, 2)).astype(np.float32)
+    whitener = (vectors / roots[:, None]).swapaxes(1, 2).astype(np.float32)
     levels = np.zeros(len(spectra), np.float32)
     for frame, x in enumerate(spectra):
         white = to_lanes(np.einsum("fij,jf->fi", whitener, x))
         if (level := np.sqrt(2 * np.mean(white**2))) > 1e-12:
             levels[frame] = level
             model.X[:, frame] = white / level + DITHER * rng.standard_normal((len(white), mics, 2, WIDTH), np.float32)
-    return levels, to_lanes(np.einsum("fk,fk,fjk->fj", vectors[:, 0], roots, vectors))
+    return levels, to_lanes(vectors[:, first] * roots)

@@ -99,6 +99,8 @@ class OfflineMethod:
         audio = np.concatenate(list(recording.blocks(recording.rate)))
         audio = self._array.pick(audio) if self._array else audio
         warnings = [NOT_NUMBERS] * mend(audio.T) + recording.warnings
+        if first := fastmnmf.first_sounding(audio):
+            warnings.append(f"Microphone 1 is silent, so the sources are as microphone {first + 1} hears them.")
         iterations = self._iterations or fastmnmf.ITERATIONS
         with _progress() as progress, options.saying_if_compiling():
             task = progress.add_task(recording.path.name, total=iterations)
@@ -112,6 +114,6 @@ class OfflineMethod:
             )
             progress.update(task, completed=iterations)
         owners = np.broadcast_to(np.arange(1, sources + 1, dtype=np.int32), images.shape)
-        rest = (audio[:, 0] - images.sum(1)).astype(np.float32)
+        rest = (audio[:, first] - images.sum(1)).astype(np.float32)
         _keep(Result(0, images, rest, owners, (), (), tuple(warnings)), folder)
         return {"sources": sources, "updates": iterations, "elapsed_s": round(time.perf_counter() - began, 3)}

@@ -79,7 +79,7 @@ class Core:
         place, level, heard = self._held.popleft()
         if level and self._profile.held_frames:  # a second pass, by models that have heard what came after
             self._separate(place, level, 1)
-        return self._frames.decode(self._images[: self._slots], level, heard)
+        return self._frames.decode(self._images[: self._slots], level, heard, not self._linear)
 
     def _separate(self, place: int, level: float, which: int) -> None:
         model, reference = self.online.model, self._frames.reference

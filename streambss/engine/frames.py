@@ -86,12 +86,12 @@ class Frames:
             heard[1] = spectra[self._first] - heard[0]
         return heard
 
-    def decode(self, images: np.ndarray, level: float, heard: np.ndarray) -> np.ndarray:
+    def decode(self, images: np.ndarray, level: float, heard: np.ndarray, extend: bool) -> np.ndarray:
         """`images` (slots, blocks, 2, 16) as spectra, followed by the second row of `heard`: (slots + 1, bins)."""
         rows = np.zeros((len(images) + 1, self._bins), np.complex64)
         spectra, rows[-1], heard = rows[:-1], heard[1], heard[0]
-        hops.join_parts(images, level, spectra)
-        if self._bins > self.count + WIDTH:
+        hops.join_parts(images, level, heard, spectra)
+        if extend and self._bins > self.count + WIDTH:
             # Above the modelled band, each slot gets the share that it has at the top of that band.
             top = slice(self.count * 3 // 4, self.count)
             below = heard[top].astype(complex)

@@ -51,8 +51,11 @@ class Separator:
         self._settings = settings = checks.profile_named(profile).fitted(len(array))
         pinned, ignored = checks.azimuths_deg(pinned_deg), checks.sectors_deg(ignored_deg)
         sensitivity = checks.sensitivity(sensitivity)
-        if (pinned or ignored) and not injection:
-            raise StreambssError("Without injection no directions are known, so none can be pinned or ignored.")
+        if not injection and (pinned or ignored or linear or sensitivity != 0.5):
+            raise StreambssError(
+                "Without injection no directions are known: leave out pinned talkers, ignored sectors, the "
+                "sensitivity and the linear output."
+            )
         self.array, self.rate, self.profile = array, checks.rate_hz(rate), profile
         self.slots = checks.slot_count(max_talkers, len(array), settings, len(pinned))
         self._columns = min(len(array), self.slots + len(ignored))
@@ -75,7 +78,7 @@ class Separator:
             blur = max((3 / (len(array) - 1)) ** 0.5, 1.5 if array.is_linear else 1)
             rules = Rules(self.slots, self._columns, settings.apart_deg * blur, max(IDLE_S, held_s), sensitivity, blur)
             search = settings.band_hz, settings.elevation, rules, pinned, ignored
-            self._localiser = Localiser(array.positions, self.rate, step, *search)
+            self._localiser = Localiser(array, self.rate, step, *search)
         self._core, self._earlier_updates = self._new_core(), 0
 
         self._pending, self._waiting, self._received = np.zeros((len(array), self._hop), np.float32), 0, 0
@@ -158,16 +161,16 @@ class Separator:
 
     def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
         """Tell the models who has appeared or moved."""
-        grid, talkers = localiser.grid, []
+        talkers = []
         for track in localiser.tracker.tracks:
-            direction = grid.direction(track.present_deg, track.elevation_deg)
+            direction = track.direction
             known, steered = self._steered.get(track.slot, (None, direction))
             if known is not track or direction @ steered < MOVED:
                 (self._core.steer if known is track else self._core.inject)(track.slot, direction)
                 self._steered[track.slot] = track, direction
             self._owners[track.slot : track.slot + 1] = track.number
             if track.number:
-                place = grid.azimuth_deg(track.present_deg), track.elevation_deg if grid.has_elevation else None
+                place = track.present_deg, track.elevation_deg if localiser.grid.has_elevation else None
                 talkers.append(Talker(track.number, track.slot, *place, track.active, self._received / self.rate))
         self._talkers = tuple(talkers)
         return self._talkers

@@ -20,6 +20,7 @@ MIN_RATE_HZ, MAX_RATE_HZ = 8000, 192000
 MIN_SPACING_M, MAX_WIDTH_M = 0.001, 2.0
 MAX_CHANNELS = 1024  # libsndfile's own limit
 
+_UPRIGHT = 0.5  # a plane whose normal rises less than this is tilted by more than 60 degrees
 _CUT_NAME_LENGTH = 31  # Windows MME cuts device names here
 _TELLING_LENGTH = 12  # less of a name than this ("ReSpeaker 4") could be another product's
 
@@ -36,6 +37,7 @@ class MicArray:
     device_names: tuple[str, ...]  # parts of the names that operating systems give the device
     advice: str  # what to do when the device offers too few channels
     note: str  # what an owner should know
+    _axes: np.ndarray  # where `rotated` and `mirrored` have taken the x, y and z that the array was given in
 
     def __init__(
         self,
@@ -48,6 +50,7 @@ class MicArray:
         device_names: Sequence[str] = (),
         advice: str = "",
         note: str = "",
+        _axes: np.ndarray | None = None,
     ) -> None:
         positions = _checked_positions(positions)
         if channels is None:
@@ -63,6 +66,7 @@ class MicArray:
             if not isinstance(text, str):
                 raise StreambssError(f"Names and notes are text: put {text!r} in quotes.")
         vars(self).update(positions=positions, channels=channels, name=name, advice=advice, note=note)
+        vars(self).update(_axes=np.eye(3) if _axes is None else _axes)
         vars(self).update(device_channels=device_channels, rate=rate, device_names=device_names)
 
     @classmethod
@@ -89,12 +93,31 @@ class MicArray:
         return _is_line(self.positions)
 
     @property
+    def normal(self) -> np.ndarray | None:
+        """A unit vector at right angles to a flat array; None for a line or a solid one."""
+        _, spread, axes = np.linalg.svd(self.positions - self.positions.mean(axis=0))
+        return None if self.is_linear or spread[2] > 0.03 * spread[0] else axes[2]
+
+    @property
+    def front(self) -> np.ndarray | None:
+        """Where front and back sound the same, the side on which talkers are reported: +y, or else +x, as given."""
+        side = self.normal
+        if self.is_linear:
+            along = np.linalg.svd(self.positions - self.positions.mean(axis=0))[2][0]
+            side = np.cross([0, 0, 1], along) if abs(along[2]) < 0.999 else self._axes[1]
+        elif side is None or abs(side[2]) > _UPRIGHT:
+            return None
+        side = side / np.linalg.norm(side)
+        x, y, _ = self._axes @ side
+        return side * np.sign(y if abs(y) > 0.1 else x)
+
+    @property
     def ambiguity(self) -> str:
         """Which azimuths this shape cannot tell apart, as a sentence; empty if it can tell them all."""
         from_above = self.positions[:, :2]
         if np.ptp(from_above, axis=0).max() < MIN_SPACING_M:
             return "The microphones lie on a vertical line, which cannot tell azimuths: lay the array flat."
-        if _is_line(from_above):
+        if self.front is not None:
             shape = "on a line" if self.is_linear else "in an upright plane"
             return f"The microphones lie {shape}, so front and back are ambiguous: a talker may be on either side."
         return ""
@@ -119,11 +142,14 @@ class MicArray:
         if not math.isfinite(degrees):
             raise StreambssError(f"The rotation must be a number of degrees, not {degrees}.")
         cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-        return replace(self, positions=self.positions @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
+        return self._moved(np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
 
     def mirrored(self) -> "MicArray":
         """The array with y negated, which makes azimuths run the other way round."""
-        return replace(self, positions=self.positions * [1, -1, 1])
+        return self._moved(np.diag([1, -1, 1]))
+
+    def _moved(self, matrix: np.ndarray) -> "MicArray":
+        return replace(self, positions=self.positions @ matrix, _axes=self._axes @ matrix)
 
     def _misfit(self, count: int) -> str:
         needs = f"{len(self)}, one for each microphone"

@@ -5,6 +5,7 @@ from numba import njit
 
 from streambss.kernels.layout import WIDTH
 
+LOUDEST = 4  # times the mixture's power in the same frame
 JUMP = 50  # times a hop's mean deviation
 SOUND, SILENT = -1, -2  # in place of the microphone that one repeats
 
@@ -124,9 +125,19 @@ def split_parts(spectra: np.ndarray, parts: np.ndarray) -> float:
 
 
 @chore
-def join_parts(images: np.ndarray, level: float, spectra: np.ndarray) -> None:
-    """Write `images` (N, blocks, 2, 16), times `level`, into the first bins of `spectra`."""
+def join_parts(images: np.ndarray, level: float, heard: np.ndarray, spectra: np.ndarray) -> None:
+    """Write `images` (N, blocks, 2, 16), times `level`, into the first bins of `spectra`, none far louder than `heard`.
+
+    A model that has fitted a steady tone can split what follows into huge images that cancel only in their sum.
+    """
+    most = 0.0
+    for value in heard:
+        most += LOUDEST * (np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
     for n in range(len(spectra)):
+        energy = 1e-200
+        for part in images[n].ravel():
+            energy += np.float64(part) ** 2
+        gain = min(level, np.sqrt(most / energy))
         for b in range(images.shape[1]):
             for lane in range(WIDTH):
-                spectra[n, WIDTH * b + lane] = complex(images[n, b, 0, lane] * level, images[n, b, 1, lane] * level)
+                spectra[n, WIDTH * b + lane] = complex(images[n, b, 0, lane] * gain, images[n, b, 1, lane] * gain)

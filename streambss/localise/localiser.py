@@ -1,11 +1,15 @@
 """Samples in, talkers out."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
+from streambss.errors import StreambssError
+from streambss.geometry.array import MicArray
 from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, Grid
 from streambss.localise.music import Music
+from streambss.localise.track import turn_deg
 from streambss.localise.tracker import Rules, Tracker
 
 
@@ -14,7 +18,7 @@ class Localiser:
 
     def __init__(
         self,
-        positions: np.ndarray,
+        array: MicArray,
         rate: int,
         step: int,
         band_hz: tuple[float, float],
@@ -23,14 +27,18 @@ class Localiser:
         pinned_deg: Sequence[float],
         ignored_deg: Sequence[tuple[float, float]],
     ) -> None:
-        self.grid = Grid.of(positions, elevation)
-        self.music = Music(positions, self.grid, rate, step, band_hz)
+        self.grid = Grid.of(array, elevation)
+        self.music = Music(array.positions, self.grid, rate, step, band_hz)
         ignored = np.zeros(AZIMUTHS, bool)
         for first, last in ignored_deg:
             for azimuth in first + np.arange((last - first) % 360 + 1):
-                ignored[round(self.grid.bearing_deg(azimuth) / AZIMUTH_STEP_DEG) % AZIMUTHS] = True
-        self.tracker = Tracker(self.grid, rules, [self.grid.bearing_deg(azimuth) for azimuth in pinned_deg], ignored)
-        self._samples = np.zeros((len(positions), self.music.reach), np.float32)
+                ignored[round(self.grid.heard_at_deg(azimuth) / AZIMUTH_STEP_DEG) % AZIMUTHS] = True
+        pinned = [self.grid.heard_at_deg(azimuth) for azimuth in pinned_deg]
+        for (one, heard), (other, also_heard) in combinations(zip(pinned_deg, pinned, strict=True), 2):
+            if abs(turn_deg(heard, also_heard)) < AZIMUTH_STEP_DEG:
+                raise StreambssError(f"{one:g} and {other:g} degrees sound alike to this array. Pin only one.")
+        self.tracker = Tracker(self.grid, rules, pinned, ignored)
+        self._samples = np.zeros((len(array), self.music.reach), np.float32)
         self._overlap = self._filled = self.music.reach - step
         self._started = False
 

@@ -47,7 +47,14 @@ class Track:
     def present_deg(self) -> float:
         """Where they are now: a walker goes on through the gaps between words, and is measured half a step late."""
         walking = math.copysign(max(0.0, abs(self.speed_deg_s) - STILL_DEG_S), self.speed_deg_s)
-        return (self.bearing_deg + walking * (min(self.silent_s, HANGOVER_S) + 0.1)) % 360
+        ahead = self.bearing_deg + walking * (min(self.silent_s, HANGOVER_S) + 0.1)
+        return ahead % 360 % 360  # the first remainder of a tiny negative angle is 360
+
+    @property
+    def direction(self) -> np.ndarray:
+        azimuth, elevation = math.radians(self.present_deg), math.radians(self.elevation_deg)
+        flat = math.cos(elevation)
+        return np.array([flat * math.cos(azimuth), flat * math.sin(azimuth), math.sin(elevation)])
 
     def expected_deg(self) -> float:
         return self.bearing_deg + max(-WALK_DEG, min(WALK_DEG, self.speed_deg_s * self._walked_s))

@@ -19,6 +19,7 @@ NEW = 0.7, 0.035  # what a newcomer's evidence must pass, likewise, before it ad
 ADMIT = 6  # the suspicion at which they become a talker
 SUSPICION_KEPT = 0.9  # each step
 SKIRT_DEG, SKIRT = 30, 0.25  # a talker's echoes scatter this share of their evidence this far
+SILENT_DEG = 8  # someone who has been silent must be this much nearer to a peak than someone who is speaking
 CROSSING_DEG, CROSSING_S = 10, 2  # talkers who are this close, and spoke this lately, make a single peak
 
 
@@ -65,14 +66,21 @@ class Tracker:
     def _is_ignored(self, bearing_deg: float) -> bool:
         return bool(self._ignored[round(bearing_deg / AZIMUTH_STEP_DEG) % AZIMUTHS])
 
+    def _may_go(self, track: Track, bearing_deg: float) -> bool:
+        """An ignored source stays in its sector, and a talker enters one only while speaking."""
+        if self._is_ignored(bearing_deg):
+            return track.active or self._is_ignored(track.bearing_deg)
+        return track.number > 0
+
     def _attribute(self, bearing_deg: float, evidence: float, votes: Votes) -> bool:
         """Give a peak to the talker who was expected nearest to it, unless they have a stronger one."""
         misses = {
             track: abs(turn_deg(bearing_deg, track.expected_deg()))
             for track in self.tracks
-            if track.could_be(bearing_deg, self._rules.apart_deg) and (track.number or self._is_ignored(bearing_deg))
+            if track.could_be(bearing_deg, self._rules.apart_deg) and self._may_go(track, bearing_deg)
         }
-        if not misses or not (nearest := min(misses, key=misses.__getitem__)).silent_s:
+        nearest = min(misses, key=lambda track: misses[track] + SILENT_DEG * (not track.active), default=None)
+        if nearest is None or not nearest.silent_s:
             return False
         crossing = [track for track, miss in misses.items() if miss < CROSSING_DEG and track.silent_s < CROSSING_S]
         if len(crossing) > 1:

@@ -51,11 +51,11 @@ class Parameters(ABC):
         """Bring what depends on Qx up to date."""
 
     def restart(self, source: int) -> None:
-        """Random W and H, and a g that favours the source's own channels."""
+        """Random W and H, and a g that favours the source's own channel."""
         self.W[:, source] = self.rng.uniform(0.1, 1.9, self.W[:, source].shape)
         self.H[:, source] = self.rng.uniform(0.1, 1.9, self.H[:, source].shape) / len(self.bases)
         self.G[source] = EPSILON
-        self.G[source, source % len(self.mics) :: len(self.G)] = 1
+        self.G[source, source % len(self.mics)] = 1
         self.past_bases[:, source] = 0
 
     def replace_column(self, column: int, steering: np.ndarray, frames: np.ndarray) -> None:

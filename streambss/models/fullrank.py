@@ -10,14 +10,14 @@ from streambss.kernels import priors, wiener
 from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
 from streambss.models.team import Span, Team
 
-START_WEIGHT = 0.08  # in frames: a covariance's geometric start soon gives way
-START_DIFFUSE = 0.33  # the share of that start which is reverberation
+START_WEIGHT = 0.8  # of a covariance's geometric start, in frames
+START_DIFFUSE = 0.2  # the share of that start which is reverberation
 FORGETTING = 0.002  # for each frame's worth that a source takes in
-MOVING = 2.7  # a step keeps the likeness of the old and new steering vectors, to this power
+MOVING = 9  # a step keeps the likeness of the old and new steering vectors, to this power
 
 TRUST = 0.2  # in the prior of the variances, counted in microphones
 TELLING_HZ = 250  # from here up, a bin says who is present
-PRESENCE_S, SMOOTHING_S, USUAL_S = 0.14, 0.16, 1.6
+PRESENCE_S, SMOOTHING_S, USUAL_S = 0.16, 0.16, 1.6
 SETTLING_S, FLOOR_RISE_DB_S = 0.25, 2.7
 
 

@@ -10,12 +10,11 @@ from streambss.models.fastmnmf import FastMNMF, Parameters
 
 UPDATES_PER_NORMALISATION = 8
 
-MEMORY_S = 15
-START_FRAMES = 15.0  # the memory starts with this many frames' worth of a diffuse field
-ANCHOR_FRAMES = 130  # the weight of a talker's steering vector
-ANCHOR_HZ = 400  # below this, room modes bend a talker's sound away from the geometry, and the anchor lets go
-LEAK, REST_LEAK = 0.008, 0.05  # g of a talker outside their own channel, and of the rest inside a talker's
-MOVING = 1.5  # a step keeps the likeness of the old and new steering vectors, to this power
+MEMORY_S = 12
+START_FRAMES = 20.0  # the memory starts with this many frames' worth of a diffuse field
+ANCHOR_FRAMES = 175  # the weight of a talker's steering vector
+ANCHOR_HZ = 250  # below this, room modes bend a talker's sound away from the geometry, and the anchor lets go
+LEAK, REST_LEAK = 0.007, 0.05  # g of a talker outside their own channel, and of the rest inside a talker's
 NEW_FRAME_UPDATES = 8  # of H, so that output never waits for a minibatch update
 PARTIAL_SHARES = 4  # hops that a partial update is spread over
 NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
@@ -132,6 +131,9 @@ class SteadyModel(Minibatch[AnchoredFastMNMF]):
         """As the paper's, but the partial updates take the place of the next few hops' work."""
         model = self.model
         model.steering[:, source] = steering
+        if source in model.used:  # the column's memory rejects all but its last holder: borrow another's
+            lender = -1 if source + 1 < len(model.mics) else 0
+            model.past_covariances[:, :, source] = model.past_covariances[:, :, lender]
         model.restart(source)
         own = np.arange(len(model.mics)) == source
         model.G[source], model.G[-1, source] = np.where(own, 1, LEAK), REST_LEAK
@@ -146,11 +148,11 @@ class SteadyModel(Minibatch[AnchoredFastMNMF]):
         self._refining += [(source, share) for share in range(PARTIAL_SHARES)] * self._partial_updates
 
     def steer(self, source: int, steering: np.ndarray) -> float:
-        """A talker has moved: fade the spatial memory. Returns the mean of |old^H new|^2."""
+        """A talker has moved: fade the spatial memory by the mean of |old^H new|^2, and return that likeness."""
         old, new = (each[:, :, 0] + 1j * each[:, :, 1] for each in (self.model.steering[:, source], steering))
         likeness = min(1.0, float(np.mean(np.abs((old.conj() * new).sum(1)) ** 2)))
         self.model.steering[:, source] = steering
-        self._fading = [fading * likeness**MOVING for fading in self._fading]
+        self._fading = [fading * likeness for fading in self._fading]
         return likeness
 
     def _refine(self, source: int, share: int) -> None:

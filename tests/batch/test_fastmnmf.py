@@ -24,11 +24,16 @@ def test_the_command_separates_without_an_array(tmp_path, capsys):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("channels", [[0, 0, 0, 0], [1, 1, 0, 1], [1, 1, 1, 1]], ids=["silent", "dead", "identical"])
-@pytest.mark.parametrize("samples", [1, 300, RATE])
+@pytest.mark.parametrize("samples", [RATE // 2 + 200, 2 * RATE])
 def test_degenerate_input_gives_finite_sources(channels, samples):
     audio = pair().mixture[RATE:][:samples, :1] * channels
     sources = fastmnmf.separate(audio, RATE, 3, iterations=30)
     assert sources.shape == (samples, 3) and np.abs(sources).max() <= 3 * np.abs(audio).max()
+
+
+def test_a_dead_first_microphone_hands_over_to_the_second():
+    audio = pair().mixture[: 2 * RATE] * [0, 1, 1, 1]
+    assert np.std(fastmnmf.separate(audio, RATE, 2, iterations=5).sum(1) - audio[:, 1]) < 0.05 * np.std(audio[:, 1])
 
 
 def test_what_cannot_be_done_is_refused(tmp_path, capsys):
@@ -37,5 +42,7 @@ def test_what_cannot_be_done_is_refused(tmp_path, capsys):
     assert "2 to 16 channels" in refuse(capsys, *command, "--method", "fastmnmf")
     assert "for --method stream" in refuse(capsys, *command, "--method", "fastmnmf", "--talker", 30)
     assert "for --method fastmnmf" in refuse(capsys, *command, "--array", "kinect-v1", "--iterations", 3)
+    with pytest.raises(StreambssError, match="longer recording"):
+        fastmnmf.separate(pair().mixture[:4000], RATE, 2)
     with pytest.raises(StreambssError, match="--method stream"):
         fastmnmf.check_size(10**11, 8, 3)

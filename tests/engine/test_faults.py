@@ -41,7 +41,6 @@ FAULTS = {
         "4 is silent",
     ),
     "duplicated": (lambda x: changed(np.s_[:, 5], x[:, 2]), "Microphone 6 repeats microphone 3"),
-    "dead first": (lambda x: changed(np.s_[:, 0], 0), "Microphone 1 is silent"),
     "duplicated backwards": (lambda x: changed(np.s_[:, 2], x[:, 5]), "Microphone 3 repeats microphone 6"),
     "NaN": (lambda x: changed(np.s_[70_000, 0], np.nan), "NaN"),
     "infinity": (lambda x: changed(np.s_[70_000:70_003], np.inf), "infinite"),
@@ -98,8 +97,17 @@ def test_a_microphone_that_dies_keeps_the_talkers_on_their_outputs():
 
 def test_the_others_stand_in_for_a_dead_first_microphone():
     audio, rest, *_ = run(Separator(pair(EIGHT).array), [changed(np.s_[:, 0], 0)])
-    first = pair(EIGHT).mixture[RATE:, 0]
-    assert np.std((audio.sum(1) + rest)[RATE:] - first) < 0.2 * np.std(first)
+    first, second = pair(EIGHT).mixture[RATE:, :2].T
+    assert np.std((audio.sum(1) + rest)[RATE:] - first) < 0.8 * np.std(second - first)
+    assert loss_db(audio.T) < 2.5  # against the sound at a microphone that heard nothing
+
+
+@pytest.mark.parametrize("injection", [True, False])
+def test_speech_after_a_steady_tone_is_not_amplified(injection):
+    tone = 0.2 * np.sin(2 * np.pi / 16 * (np.arange(4 * RATE)[:, None] + [0, 0.7, 1.3, 0.4]))
+    speech = pair().mixture[4 * RATE : 6 * RATE]
+    audio, *_ = run(Separator(FOUR, profile="paper", injection=injection), [speech, tone, speech])
+    assert np.abs(audio).max() < 4 * max(0.2, np.abs(speech).max())
 
 
 def odd_inputs():

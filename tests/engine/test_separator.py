@@ -135,6 +135,8 @@ def test_memory_is_flat():
         ({"pinned_deg": 30}, "list of azimuths"),
         ({"pinned_deg": [0, 90, 180], "max_talkers": 2}, "room for 2"),
         ({"pinned_deg": [0], "injection": False}, "Without injection"),
+        ({"pinned_deg": [0, 360]}, "sound alike"),
+        ({"linear": True, "injection": False}, "Without injection"),
         ({"ignored_deg": (10, 20)}, "first, last"),
         ({"ignored_deg": [(0, 360)]}, "whole circle"),
         ({"threads": 0}, "threads"),

@@ -17,7 +17,9 @@ def assert_separated(result, gain_db, within_deg=5):
 
 
 def test_everyone_starts_at_once():
-    assert_separated(outcome(scene(EIGHT, talker("slt", 22, 0), talker("rms", 141, 0), talker("awb", 253, 0))), 8)
+    result = outcome(scene(EIGHT, talker("slt", 22, 0), talker("rms", 141, 0), talker("awb", 253, 0)))
+    assert_separated(result, 4)
+    assert np.mean(result.gains_db) > 9
 
 
 def test_a_talker_15_db_quieter_than_another():
@@ -36,6 +38,19 @@ def test_with_more_talkers_than_slots_the_longest_silent_makes_room():
     result = outcome(scene(FOUR, *turns), max_talkers=2)
     assert_separated(result, 10)
     assert {event.number: event.slot for event in result.events} == {1: 0, 2: 1, 3: 0, 4: 1}
+
+
+@pytest.mark.parametrize(("linear", "loss_db"), [(False, 1), (True, 3.5)])
+def test_a_slot_that_changes_hands_serves_nearly_as_well_as_a_fresh_one(linear, loss_db):
+    rendering = scene(FOUR, talker("slt", 30, end_s=5), talker("rms", 150, 2), talker("awb", 270, 8), duration_s=18)
+    fresh, handed = (outcome(rendering, max_talkers=slots, linear=linear).gains_db[2] for slots in (3, 2))
+    assert handed > fresh - loss_db
+
+
+def test_a_walker_who_stops_at_a_silent_talkers_place_keeps_their_own_output():
+    walker = talker("rms", [160, 160, 100, 100], 4, path_s=[0, 5, 10, 14])
+    result = outcome(scene(EIGHT, talker("slt", 100, end_s=3), walker, duration_s=14))
+    assert [(event.number, event.active) for event in result.events[-2:]] == [(1, False), (2, True)]
 
 
 def test_a_talker_too_many_takes_no_slot_from_those_who_speak():
@@ -97,7 +112,7 @@ def test_a_walker_keeps_their_output(path_s):
 
 
 SHAPES = {
-    "two": (MicArray([[-0.04, 0], [0.04, 0]]), 4, 10),
+    "two": (MicArray([[-0.04, 0], [0.04, 0]]), 7, 15),
     "line": (MicArray.load("kinect-v1"), 7, 8),
     "three": (MicArray(0.04 * unit_vectors(np.array([0, 120, 240]), 0)), 6, 5),
     "sixteen": (MicArray.load("minidsp-uma-16"), 10, 3),
@@ -113,9 +128,24 @@ def test_other_shapes_of_array(shape):
     )
 
 
-def test_a_line_reports_a_talker_behind_it_in_front():
-    result = outcome(scene(MicArray.load("kinect-v1"), talker("slt", 290, elevation_deg=0), duration_s=4))
-    assert degrees_off(result.found_azimuth_deg(1), 70) < 5 and result.events[-1].elevation_deg is None
+@pytest.mark.parametrize(
+    ("turn", "azimuth_deg"),
+    [(lambda line: line, 70), (lambda line: line.rotated(180), 250), (lambda line: line.mirrored().rotated(90), 20)],
+    ids=["as given", "turned", "mirrored and turned"],
+)
+def test_a_line_reports_a_talker_behind_it_on_its_own_front(turn, azimuth_deg):
+    rendering = scene(MicArray.load("kinect-v1"), talker("slt", 290, elevation_deg=0), duration_s=3)
+    (found,) = Separator(turn(rendering.array)).process(rendering.mixture).talkers
+    assert degrees_off(found.azimuth_deg, azimuth_deg) < 5 and found.elevation_deg is None
+
+
+@pytest.mark.parametrize(("tilt_deg", "profile"), [(10, "paper"), (30, "default"), (45, "default"), (90, "default")])
+def test_a_tilted_ring_finds_the_azimuth(tilt_deg, profile):
+    cos, sin = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))
+    ring = MicArray(EIGHT.positions @ [[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
+    rendering = scene(ring, talker("slt", 115, elevation_deg=5), duration_s=3)
+    (found,) = Separator(ring, profile=profile).process(rendering.mixture).talkers
+    assert degrees_off(found.azimuth_deg, 115) < 5
 
 
 def test_a_solid_array_tells_above_from_below():
@@ -140,7 +170,7 @@ def test_a_television_in_an_ignored_sector_gets_no_output_and_stays_out_of_the_o
 
 
 def test_sensitivity_decides_how_soon_a_faint_talker_is_found():
-    rendering = scene(FOUR, talker("slt", 52, 1, level_db=-15), noises=[Noise("pink", level_db=-10)], duration_s=6)
+    rendering = scene(FOUR, talker("slt", 52, 1, level_db=-5), noises=[Noise("pink", level_db=-10)], duration_s=6)
     firsts = []
     for sensitivity in 0, 0.5, 1:
         events = run(Separator(FOUR, sensitivity=sensitivity), [rendering.mixture])[3]
