@@ -72,6 +72,7 @@ def separate(
     model = FastMNMF(length // 2, mics, sources, BASES, len(spectra), Team(threads))
     levels, reference = _load(model, spectra, first_sounding(audio))
     del spectra
+    model.W[:] = 1 + 0.01 * model.W  # nearly flat bases tie all bins together at first, against permutations
     frames = np.flatnonzero(levels)
     model.project(frames)
     for _ in range(iterations if len(frames) else 0):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from streambss.kernels.lanes import (
+    assume_tail,
     cload,
     conj,
     czeros,
@@ -26,11 +27,13 @@ from streambss.kernels.lanes import (
     total,
     zeros,
 )
-from streambss.kernels.layout import Arrays, Size
+from streambss.kernels.layout import WIDTH, Arrays, Size
 from streambss.kernels.matrices import TINY, invert_transposed
 from streambss.kernels.sources import fill_precisions
 
 TILE = 14  # frames that fit in the first-level cache
+PIVOT_ROWS = 5  # the last and the next step's row of Y, and the latter's power
+WEIGHT_FLOOR = 1e-5
 STEP, CROSS, ENERGY, GAIN = range(4)  # rows of the scratch: u, its two sums for the next step, and each row's scale
 
 
@@ -48,7 +51,7 @@ def _steer_and_gather(
     pivots: np.ndarray,
     mics: Size,
 ) -> None:
-    """Apply step `done` to some frames, and gather step k's sums from them in the same pass."""
+    """Apply step `done`, if there is one, to some frames, and gather step k's sums from them in the same pass."""
     first, last = span
     u = cload(rows, (STEP, k))
     energy = real(cload(rows, (ENERGY, k)))
@@ -56,7 +59,7 @@ def _steer_and_gather(
         t = frames[np.uintp(j)]
         prefetch(Y, (b + 1, t, k), (0, 0))  # by the last step, all that the next block needs is near
         prefetch(P, (b, t, k), (0,))
-        old = cload(Y, (b, t, done))
+        old = cload(Y, (b, t, max(done, 0)))
         new = subtract_product(cload(Y, (b, t, k)), u, old)
         store(Y, (b, t, k), new)
         store(pivots, (j - first, 0), old)
@@ -68,10 +71,13 @@ def _steer_and_gather(
         if m == k:
             continue
         u, cross, energy = cload(rows, (STEP, m)), cload(rows, (CROSS, m)), real(cload(rows, (ENERGY, m)))
+        moves = done >= 0 and m != done
         for j in range(first, last):
             t, weight = frames[np.uintp(j)], load(precisions, (j, m))
-            y = subtract_product(cload(Y, (b, t, m)), u, cload(pivots, (j - first, 0)))
-            store(Y, (b, t, m), y)
+            y = cload(Y, (b, t, m))
+            if moves:
+                y = subtract_product(y, u, cload(pivots, (j - first, 0)))
+                store(Y, (b, t, m), y)
             cross += weight * (y * conj(cload(pivots, (j - first, 2))))
             energy += weight * load(pivots, (j - first, 4))
         store(rows, (CROSS, m), cross)
@@ -79,19 +85,22 @@ def _steer_and_gather(
 
 
 @inlined
-def _step(Q: np.ndarray, b: int, k: int, count: int, rows: np.ndarray, mics: Size) -> None:
-    """Work out u and apply it to Q. Scaling a row commutes with later steps, so it is noted for the end."""
+def _step(Q: np.ndarray, A: np.ndarray, b: int, k: int, count: int, rows: np.ndarray, mics: Size) -> None:
+    """Work out u and apply it to Q and A. Scaling a row commutes with later steps, so it is noted for the end."""
     pivot = cload(Q, (b, k), mics)
     store(rows, (STEP,), cload(rows, (CROSS,), mics) / (real(cload(rows, (ENERGY,), mics)) + TINY))
     store(rows, (GAIN, k), sqrt(count / (real(cload(rows, (ENERGY, k))) + TINY)))
     store(rows, (CROSS,), czeros(mics))
     store(rows, (ENERGY,), czeros(mics))
+    column = cload(A, (b, k), mics)
     for m in range(len(mics)):
         store(Q, (b, m), cload(Q, (b, m), mics) - cload(rows, (STEP, m)) * pivot)
+        column += cload(rows, (STEP, m)) * cload(A, (b, m), mics)
+    store(A, (b, k), column)
 
 
 @inlined
-def _rescale(Q: np.ndarray, b: int, rows: np.ndarray, mics: Size) -> Any:
+def _rescale(Q: np.ndarray, A: np.ndarray, b: int, rows: np.ndarray, mics: Size) -> Any:
     """Scale Q's rows by their gains, then all alike to unit mean power. Returns the power that was divided out."""
     scale = total(zeros(mics))
     for m in range(len(mics)):
@@ -99,6 +108,7 @@ def _rescale(Q: np.ndarray, b: int, rows: np.ndarray, mics: Size) -> Any:
     store(rows, (GAIN,), cload(rows, (GAIN,), mics) * (1 / sqrt(scale)))
     for m in range(len(mics)):
         store(Q, (b, m), cload(Q, (b, m), mics) * real(cload(rows, (GAIN, m))))
+        store(A, (b, m), cload(A, (b, m), mics) * (1 / real(cload(rows, (GAIN, m)))))
     return scale
 
 
@@ -116,27 +126,34 @@ def steer_bins(
     mics: Size,
     bases: Size,
 ) -> None:
-    """Take the ISS steps for `columns`; renew A and P; write g's rise and fall to `weight_sums` (blocks, N, 2, M)."""
+    """Take the ISS steps for `columns`; renew P; write g's rise and fall to `weight_sums` (blocks, N, 2, M)."""
     Y, P, Q, A = spatial
     levels, precisions, sums = scratch
-    rows, pivots, matrix = work
-    W, M, count = factors[0], len(mics), len(frames)
+    rows, pivots = work
+    (W, H, G), M, K, count = factors, len(mics), len(bases), len(frames)
+    assume_tail(Y, (M, 2, WIDTH))
+    assume_tail(P, (M, WIDTH))
+    assume_tail(precisions, (M, WIDTH))
+    assume_tail(rows, (M, 2, WIDTH))
+    assume_tail(pivots, (max(M, PIVOT_ROWS), WIDTH))
+    assume_tail(levels, (WIDTH,))
+    assume_tail(H, (K,))
+    assume_tail(G, (M,))
     for b in range(*blocks):
         for row in STEP, CROSS, ENERGY:
             store(rows, (row,), czeros(mics))
         store(rows, (GAIN,), czeros(mics) + 1)
-        done = 0
+        done = -1
         for index, k in enumerate(columns):
             for first in range(0, count, TILE):
                 span = first, min(first + TILE, count)
                 if index == 0:
                     fill_precisions(factors, used, frames, span, b, 0, levels, precisions, mics, bases)
                 _steer_and_gather(Y, P, b, frames, span, done, k, precisions, rows, pivots, mics)
-            _step(Q, b, k, count, rows, mics)
+            _step(Q, A, b, k, count, rows, mics)
             done = k
 
-        scale = _rescale(Q, b, rows, mics)
-        invert_transposed(Q[b], A[b], matrix, mics)
+        scale = _rescale(Q, A, b, rows, mics)
         for i, n in enumerate(used):
             store(W, (b, n), load(W, (b, n), bases) * (1 / scale))
             store(sums, (i, 0), zeros(mics))
@@ -162,6 +179,22 @@ def steer_bins(
         for i, n in enumerate(used):
             store_sums(weight_sums, (b, n, 0), load(sums, (i, 0), mics) * scale)
             store_sums(weight_sums, (b, n, 1), load(sums, (i, M), mics))
+
+
+@kernel
+def apply_weight_sums(G: np.ndarray, chosen: np.ndarray, weight_sums: np.ndarray) -> None:
+    """Update g from the sums that `steer_bins` wrote."""
+    for n in chosen:
+        for m in range(G.shape[1]):
+            step = np.sqrt(weight_sums[:, n, 0, m].sum() / weight_sums[:, n, 1, m].sum())
+            G[n, m] = max(G[n, m] * step, WEIGHT_FLOOR)
+
+
+@kernel
+def renew_inverse(Q: np.ndarray, A: np.ndarray, work: np.ndarray, mics: Size) -> None:
+    """The steps keep A in line with Q, but for rounding that adds up."""
+    for b in range(len(Q)):
+        invert_transposed(Q[b], A[b], work, mics)
 
 
 @kernel

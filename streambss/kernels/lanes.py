@@ -155,6 +155,18 @@ def prefetch(_: Any, array: Any, index: Any, size: Any) -> Any:
     return types.none(array, index, size), generate
 
 
+@intrinsic
+def assume_tail(_: Any, array: Any, tail: Any) -> Any:
+    """Promise the lengths of an array's last axes. Where they are constants, addresses need no multiplications."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        shape = cgutils.unpack_tuple(builder, context.make_array(array)(context, builder, values[0]).shape)
+        for length, promised in zip(shape[-len(tail) :], cgutils.unpack_tuple(builder, values[1]), strict=True):
+            builder.assume(builder.icmp_signed("==", length, promised))
+
+    return types.none(array, tail), generate
+
+
 def _zeros(parts: int) -> Any:
     def typer(_: Any, size: Any) -> Any:
         kind = Lanes(len(size), parts)

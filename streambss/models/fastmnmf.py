@@ -9,7 +9,6 @@ from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_la
 from streambss.models.team import Span, Team
 
 EPSILON = 0.01  # a source's initial weight in the channels that are not its own
-WEIGHT_FLOOR = 1e-5
 
 
 class Parameters(ABC):
@@ -93,8 +92,7 @@ class FastMNMF(Parameters):
         self._basis_sums = [aligned(len(self.W), source_count, 2, bases, WIDTH) for _ in members]
         self._weight_sums = aligned(len(self.W), source_count, 2, mics)
         self._steering_work = [
-            (aligned(4, mics, 2, WIDTH), aligned(iss.TILE, max(mics, 5), WIDTH), aligned(mics, mics, 2, WIDTH))
-            for _ in members
+            (aligned(4, mics, 2, WIDTH), aligned(iss.TILE, max(mics, iss.PIVOT_ROWS), WIDTH)) for _ in members
         ]
 
     def project(self, frames: np.ndarray) -> None:
@@ -127,8 +125,11 @@ class FastMNMF(Parameters):
             iss.steer_bins(*model, columns, frames, part, *spare, self.mics, self.bases)
 
         self.team.share(self.blocks, job)
-        sums = self._weight_sums.sum(0)[chosen]
-        self.G[chosen] = np.maximum(self.G[chosen] * np.sqrt(sums[:, 0] / sums[:, 1]), WEIGHT_FLOOR)
+        iss.apply_weight_sums(self.G, chosen, self._weight_sums)
+
+    def normalise(self) -> None:
+        super().normalise()
+        iss.renew_inverse(self.Q, self.A, self._work[0], self.mics)
 
     def iterate(self, frames: np.ndarray) -> None:
         """One update of everything."""

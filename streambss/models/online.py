@@ -59,8 +59,8 @@ class SlidingModel(Minibatch[FastMNMF]):
     def advance(self) -> None:
         """Take in the frame that has been written to `model.X[:, head]`."""
         model, place = self.model, self.head
-        typical = model.H[self.minibatch].mean(0) if self._filled else model.H[place]
-        model.H[place] = typical * model.rng.uniform(0.1, 1.9, typical.shape)
+        known = model.H[: max(self._filled, 1)]  # the ring fills from its start
+        model.H[place] = np.add.reduce(known) * (model.rng.uniform(0.1, 1.9, known.shape[1:]) / len(known))
         model.project(self._places[place : place + 1])
         self._keep_frame()
         if self.ready:

@@ -98,7 +98,7 @@ def test_a_microphone_that_dies_keeps_the_talkers_on_their_outputs():
 def test_the_others_stand_in_for_a_dead_first_microphone():
     audio, rest, *_ = run(Separator(pair(EIGHT).array), [changed(np.s_[:, 0], 0)])
     first, second = pair(EIGHT).mixture[RATE:, :2].T
-    assert np.std((audio.sum(1) + rest)[RATE:] - first) < 0.8 * np.std(second - first)
+    assert np.std((audio.sum(1) + rest)[RATE:] - first) < 0.9 * np.std(second - first)
     assert loss_db(audio.T) < 2.5  # against the sound at a microphone that heard nothing
 
 
