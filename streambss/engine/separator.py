@@ -48,6 +48,8 @@ class Separator:
         linear: bool = False,
         threads: int = 1,
     ) -> None:
+        if not isinstance(array, MicArray):
+            raise StreambssError(f"Give a MicArray, such as MicArray.load(name), not a {type(array).__name__}.")
         self._settings = settings = checks.profile_named(profile).fitted(len(array))
         pinned, ignored = checks.azimuths_deg(pinned_deg), checks.sectors_deg(ignored_deg)
         sensitivity = checks.sensitivity(sensitivity)

@@ -147,6 +147,11 @@ def test_bad_arguments_are_refused_with_the_cause(arguments, cause):
         Separator(FOUR, **arguments)
 
 
+def test_a_name_in_place_of_an_array_is_refused():
+    with pytest.raises(StreambssError, match=r"MicArray\.load"):
+        Separator("respeaker-usb-v2")
+
+
 def test_bad_blocks_are_refused_with_the_cause():
     separator = Separator(FOUR)
     for block, cause in (np.zeros(9), "shape"), (np.zeros((9, 3)), "3 channels"), (np.zeros((9, 4), complex), "floats"):
