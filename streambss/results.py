@@ -18,6 +18,15 @@ class Talker:
 
 
 @dataclass(frozen=True)
+class Candidate:
+    """A direction that sound came from in one localiser step, be it a talker, an echo or noise."""
+
+    azimuth_deg: float
+    elevation_deg: float | None
+    strength: float  # from 0 to 1
+
+
+@dataclass(frozen=True)
 class Result:
     """A stretch of separated sound. Laid end to end, the results cover the input sample for sample."""
 
@@ -28,3 +37,4 @@ class Result:
     talkers: tuple[Talker, ...]  # everyone known now
     events: tuple[Talker, ...]  # everyone known at each localiser step since the previous result
     warnings: tuple[str, ...]  # faults newly found in the input
+    candidates: tuple[Candidate, ...] = ()  # of the latest localiser step, strongest first

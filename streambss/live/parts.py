@@ -1,5 +1,7 @@
 """What a live session is made of. Sound flows from one source, through the worker, to any number of sinks."""
 
+import logging
+from collections import deque
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -28,20 +30,39 @@ class Gap:
     samples: int
 
 
+@dataclass(frozen=True)
+class Notice:
+    """Something that a part wants the user to know, such as that a device was lost or is back."""
+
+    text: str
+    level: int = logging.WARNING
+
+
 class Part(Protocol):
     """What the session asks of sources and sinks alike, on the main thread."""
 
     label: str  # the part's key among the dropouts
     advice: str  # the remedy for its dropouts
     dropouts: Dropouts
+    notices: deque[Notice]  # the part appends, from any thread; the session takes
 
     def start(self) -> None: ...
 
     def failure(self) -> str | None:
-        """Why the part has stopped working, if it has. Asked several times a second."""
+        """Why the part has stopped working for good, if it has. Asked several times a second."""
 
 
 class Source(Part, Protocol):
+    paced: bool  # False where input can wait without loss, so that a backlog is no reason to hurry
+
+    @property
+    def backlog(self) -> int:
+        """Samples that wait to be read."""
+
+    @property
+    def exhausted(self) -> bool:
+        """The file or pipe has ended, and all of it has been read."""
+
     def read(self, limit: int) -> np.ndarray | Gap | None:
         """The next stretch of input, at most `limit` samples if it is sound, or None for now. Never waits."""
 

@@ -1,0 +1,71 @@
+"""Hands work from the engine's thread to a sink's own, so that whatever is slow there holds up nothing else."""
+
+import threading
+from collections.abc import Callable, Iterator
+from queue import SimpleQueue
+from typing import Generic, TypeVar
+
+from streambss.errors import StreambssError
+from streambss.live.parts import Dropouts
+
+Item = TypeVar("Item")
+
+
+class Outbox(Generic[Item]):
+    """A bounded queue and the thread that empties it.
+
+    Once it is full, it drops until the consumer has caught up: one gap in place of many, after which the delay is gone.
+    """
+
+    def __init__(self, name: str, rate: int, backlog_s: float, consume: Callable[[Iterator[Item]], None]) -> None:
+        """`consume` runs on the thread and iterates until `close`. What it raises becomes `failure`."""
+        self.dropouts = Dropouts(rate)
+        self.failure: str | None = None
+        self._name, self._limit, self._consume = name, backlog_s * rate, consume
+        self._queue: SimpleQueue[tuple[Item, int] | None] = SimpleQueue()
+        self._queued = self._done = 0  # in samples; each has one writer, so they need no lock
+        self._dropping = self._ended = False
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def put(self, item: Item, samples: int) -> bool:
+        """Queue an item that stands for so much sound, and say whether there was room. Never waits."""
+        if self._ended:
+            return False
+        was_dropping = self._dropping
+        self._dropping = self._queued - self._done > (0 if was_dropping else self._limit)
+        if self._dropping:
+            self.dropouts.count += not was_dropping
+            self.dropouts.samples += samples
+            return False
+        weight = max(samples, 1)  # items without sound must not pile up either
+        self._queued += weight
+        self._queue.put((item, weight))
+        return True
+
+    def close(self, patience_s: float) -> bool:
+        """Let the consumer finish, unless it gets through no item for `patience_s`. Says whether it did."""
+        self._queue.put(None)
+        progress = None
+        while self._thread.is_alive() and progress != self._done:
+            progress = self._done
+            self._thread.join(patience_s)
+        return not self._thread.is_alive()
+
+    def _items(self) -> Iterator[Item]:
+        while (entry := self._queue.get()) is not None:
+            yield entry[0]
+            self._done += entry[1]
+
+    def _run(self) -> None:
+        try:
+            self._consume(self._items())
+        except StreambssError as error:
+            self.failure = str(error)
+        except Exception as error:
+            self.failure = f"The {self._name} failed unexpectedly: {error!r}"
+            raise
+        finally:
+            self._ended = True
