@@ -3,14 +3,16 @@
 import json
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self, TextIO
+from typing import Any, Self
 
 import numpy as np
 
 from streambss.errors import StreambssError
+from streambss.io.atomic import append_whole, final_name, write_whole
+from streambss.io.events import direction_entries, event_line
 from streambss.io.wav import GrowingWav
 from streambss.results import Result, Talker
 
@@ -22,24 +24,58 @@ def check_folder(path: Path, *, force: bool, inputs: Collection[Path] = (), extr
 
     `inputs` are never replaced, even with `force`. `extras` names further files that count as results.
     """
+    earlier = find_earlier(path, lambda name: is_result(name) or name in extras, inputs)
+    require_force(path, earlier, force)
+    return earlier
+
+
+def is_result(name: str) -> bool:
+    return _RESULT_NAME.fullmatch(name) is not None
+
+
+def find_earlier(
+    path: Path, is_ours: Callable[[str], object], inputs: Collection[Path] = (), hours: re.Pattern[str] | None = None
+) -> list[Path]:
+    """Our files in a folder and in its subfolders that match `hours`. Refuses a folder that cannot take new ones."""
+    earlier = []
     with writing(path):
         existing = next(place for place in (path, *path.parents) if place.exists())
         if not existing.is_dir():
             raise StreambssError(f"{existing} is a file, so the results cannot go into it. Name a folder.")
         if not os.access(existing, os.W_OK | os.X_OK):
             raise StreambssError(f"You have no permission to write into {existing}. Choose another folder.")
-        present = sorted(path.iterdir()) if existing == path else []
-        earlier = [file for file in present if _RESULT_NAME.fullmatch(file.name) or file.name in extras]
-        for file in earlier:
-            if file.is_dir():
-                raise StreambssError(f"The folder {file} has the name of a result. Move it, or choose another folder.")
-            if any(_is_same_file(file, source) for source in inputs):
-                raise StreambssError(f"The results would replace the input {file}. Choose another folder.")
+        for file in sorted(path.iterdir()) if existing == path else []:
+            if hours and hours.fullmatch(file.name):
+                if file.is_symlink() or not file.is_dir():
+                    raise StreambssError(f"{file} has the name of an hour's folder. Move it, or choose another folder.")
+                earlier += find_earlier(file, is_ours, inputs)
+            elif is_ours(final_name(file)):
+                if file.is_dir():
+                    raise StreambssError(
+                        f"The folder {file} has the name of a result. Move it, or choose another folder."
+                    )
+                if any(_is_same_file(file, source) for source in inputs):
+                    raise StreambssError(f"The results would replace the input {file}. Choose another folder.")
+                earlier.append(file)
+    return earlier
+
+
+def require_force(path: Path, earlier: list[Path], force: bool) -> None:
     if earlier and not force:
         raise StreambssError(
-            f"{path} already holds results ({earlier[0].name}). Add --force to replace them, or choose another folder."
+            f"{path} already holds results ({earlier[0].relative_to(path)}). "
+            "Add --force to replace them, or choose another folder."
         )
-    return earlier
+
+
+def remove_earlier(path: Path, earlier: list[Path]) -> None:
+    """Delete these files, and the subfolders of `path` that this leaves empty. Empties the list."""
+    for file in earlier:
+        file.unlink(missing_ok=True)
+    for folder in {file.parent for file in earlier} - {path}:
+        with suppress(OSError):
+            folder.rmdir()
+    earlier.clear()
 
 
 def _is_same_file(first: Path, second: Path) -> bool:
@@ -73,7 +109,7 @@ class OutputFolder:
         self._warnings: dict[str, None] = {}
         self._tracks: dict[int, GrowingWav] = {}
         self._in_slots: set[int] = set()
-        self._always_open: tuple[GrowingWav, TextIO] | None = None
+        self._rest: GrowingWav | None = None
         self._closed = False
         self._earlier = check_folder(self.path, force=force, inputs=inputs, extras=extras)
         self._is_new = not self.path.exists()
@@ -84,7 +120,7 @@ class OutputFolder:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if self._always_open is None and not self._closed:
+        if self._rest is None and not self._closed:
             self._closed = True
             if self._is_new:
                 with suppress(OSError):
@@ -101,42 +137,71 @@ class OutputFolder:
         return {number: self._track_path(number) for number in sorted(self._tracks)}
 
     def write(self, result: Result) -> None:
-        """Append the separator's next result."""
-        if self._closed:
-            raise ValueError("The output folder is closed.")
-        with writing(self.path):
-            rest, events = self._start()
+        """Append the separator's next result. After a failure the files are valid, and writing may go on."""
+        with self._changing() as rest:
             self.talkers.update({talker.number: talker for talker in (*result.events, *result.talkers)})
             self._warnings.update(dict.fromkeys(result.warnings))
             if len(result.rest):
                 rest.write(self.samples, result.rest)
                 self._write_slots(result)
-                self.samples += len(result.rest)  # last, so that `close` takes back a block written in part
-            events.writelines(_event_line(talker) for talker in result.events)
-            events.flush()
+                self.samples += len(result.rest)  # last, so that a block written in part is taken back
+            if result.events:
+                append_whole(self.path / "events.jsonl", "".join(map(event_line, result.events)))
+
+    def skip_to(self, position: int) -> None:
+        """Go on from this later sample. What is skipped is silence, which most file systems need not store."""
+        with self._changing() as rest:
+            rest.resize(position)
+            self.samples = position
+
+    def checkpoint(self, summary: dict[str, Any]) -> None:
+        """Leave things as `close` would, but marked as incomplete, in case the process is killed."""
+        with self._changing():
+            self._settle(summary | {"complete": False})
 
     def close(self, summary: dict[str, Any] | None = None) -> None:
         """Bring every file to the full length, and write summary.json with these entries added. Only once."""
         if self._closed:
             return
-        self._closed = True
-        with writing(self.path), ExitStack() as finishing:  # finishes every file, even if one fails
-            rest, events = self._start()
-            finishing.callback(events.close)
-            finishing.callback(self._finish, rest)
-            for number in self._tracks.keys() | self.talkers.keys():
-                finishing.callback(self._finish, self._track(number))
-        text = json.dumps(self._summary() | (summary or {}), indent=2, default=_plain)
-        with writing(self.path):
-            (self.path / "summary.json").write_text(text + "\n", encoding="utf-8")
+        try:
+            with self._changing():
+                self._settle(summary or {})
+        finally:
+            self._closed = True
 
-    def _start(self) -> tuple[GrowingWav, TextIO]:
-        if self._always_open is None:
-            for file in self._earlier:
-                file.unlink(missing_ok=True)
-            rest = GrowingWav(self.path / "rest.wav", self.rate)
-            self._always_open = rest, (self.path / "events.jsonl").open("x", encoding="utf-8", newline="\n")
-        return self._always_open
+    @contextmanager
+    def _changing(self) -> Iterator[GrowingWav]:
+        if self._closed:
+            raise ValueError("The output folder is closed.")
+        with writing(self.path):
+            try:
+                yield self._rest or self._start()
+            except OSError:
+                with suppress(OSError):
+                    self._level()
+                raise
+
+    def _start(self) -> GrowingWav:
+        remove_earlier(self.path, self._earlier)
+        self.path.mkdir(parents=True, exist_ok=True)
+        (self.path / "events.jsonl").touch()
+        self._rest = GrowingWav(self.path / "rest.wav", self.rate)
+        return self._rest
+
+    def _settle(self, summary: dict[str, Any]) -> None:
+        self._level()
+        for number in self.talkers.keys() - self._tracks.keys():
+            self._finish(self._track(number))
+        (self.path / "events.jsonl").touch()
+        text = json.dumps(self._summary() | summary, indent=2, default=_plain) + "\n"
+        write_whole(self.path / "summary.json", text.encode(), replace=True)
+
+    def _level(self) -> None:
+        """Give all files the same length and let go of them, so that deleting one frees its room."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as finishing:  # finishes every file, even if one fails
+            for track in filter(None, (self._rest, *self._tracks.values())):
+                finishing.callback(self._finish, track)
 
     def _write_slots(self, result: Result) -> None:
         in_slots = set(np.unique(result.owners).tolist()) - {0}
@@ -162,7 +227,8 @@ class OutputFolder:
 
     def _summary(self) -> dict[str, Any]:
         talkers = [
-            {"talker": number, "file": self._track_path(number).name, **_direction(talker)}
+            {"talker": number, "file": self._track_path(number).name}
+            | direction_entries(talker.azimuth_deg, talker.elevation_deg)
             for number, talker in sorted(self.talkers.items())
         ]
         return {
@@ -174,16 +240,6 @@ class OutputFolder:
             "warnings": list(self._warnings),
             "dropouts": 0,
         }
-
-
-def _direction(talker: Talker) -> dict[str, float | None]:
-    elevation = None if talker.elevation_deg is None else round(float(talker.elevation_deg), 1)
-    return {"azimuth": round(float(talker.azimuth_deg) % 360, 1) % 360, "elevation": elevation}
-
-
-def _event_line(talker: Talker) -> str:
-    when = {"time": round(float(talker.time_s), 6), "talker": int(talker.number)}
-    return json.dumps(when | _direction(talker) | {"active": bool(talker.active), "slot": int(talker.slot)}) + "\n"
 
 
 def _plain(value: Any) -> Any:

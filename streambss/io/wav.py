@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from streambss.io.atomic import write_whole
+
 _SAMPLE_BYTES = 4
 _IEEE_FLOAT = 3
 _MAX_SIZE = 0xFFFFFFFF
@@ -21,8 +23,8 @@ class GrowingWav:
 
     def __init__(self, path: Path, rate: int) -> None:
         self._path, self._rate = path, rate
-        self._file: BufferedRandom | None = path.open("x+b")
-        self.resize(0)
+        self._file: BufferedRandom | None = None
+        write_whole(path, _header(0, rate))
 
     def write(self, start: int, audio: np.ndarray) -> None:
         file = self._opened()
@@ -43,13 +45,15 @@ class GrowingWav:
         file.flush()
 
     def close(self) -> None:
-        """Give up the file handle. A later write opens the file again."""
+        """Give up the file handle. A later write opens the file again, or makes it anew if it has been deleted."""
         file, self._file = self._file, None
         if file is not None:
             file.close()
 
     def _opened(self) -> BufferedRandom:
         if self._file is None:
+            if not self._path.exists():
+                write_whole(self._path, _header(0, self._rate))
             self._file = self._path.open("r+b")
         return self._file
 

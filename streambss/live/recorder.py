@@ -1,87 +1,76 @@
-"""The sink that writes an output folder, on a thread of its own so that a slow disk holds up nothing else."""
+"""The sink for --record."""
 
-import threading
-from queue import SimpleQueue
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from streambss.errors import StreambssError
-from streambss.io.folder import OutputFolder
-from streambss.live.parts import Dropouts
+from streambss.io.hours import HourlyFolders, check_recording
+from streambss.live.disk import DiskSink
 from streambss.results import Result
 
-BACKLOG_S = 30.0  # how far the disk may fall behind before sound is dropped
-STALL_S = 15.0  # how long a disk may make no progress at the end before it is given up on
+__all__ = ["Recorder", "check_recording"]
+
+RETRY_S = 0.5  # how much sound passes between attempts on a disk that refuses
+STEADY_S = 1.0  # how much must fit before the disk counts as well again: a full one still takes the odd block
 
 
-class Recorder:
-    """An `OutputFolder` as a `Sink`. Sound that was lost, here or at the input, is silence in the files."""
+class Recorder(DiskSink):
+    """Writes an output folder for each hour. Sound that was lost, here or at the input, is silence in the files.
 
-    label = "recording"
-    advice = "The disk is not keeping up: record to a faster one."
+    `check_recording(path, force=...)` makes the constructor's refusals, for those who want them earlier.
+    """
 
-    def __init__(self, folder: OutputFolder, slots: int) -> None:
-        self.dropouts = Dropouts(folder.rate)
-        self._folder, self._slots = folder, slots
-        self._queue: SimpleQueue[Result | dict[str, Any]] = SimpleQueue()  # results, then the summary
-        self._queued = self._written = 0  # in samples; their difference bounds the queue
-        self._end = 0
-        self._dropping = False
-        self._failure: str | None = None
-        self._thread = threading.Thread(target=self._run, name="record", daemon=True)
+    def __init__(
+        self,
+        path: str | Path,
+        rate: int,
+        slots: int,
+        *,
+        force: bool = False,
+        sources: bool = False,
+        mid_run: bool = False,
+        describe: Callable[[], dict[str, Any]] = dict,
+        label: str = "recording",
+    ) -> None:
+        """With `mid_run`, the files begin at the first result, and not where the run began.
 
-    def start(self) -> None:
-        self._thread.start()
+        `describe` gives the settings and counts for the summaries that are written before `finish`: pass, or later
+        assign to the attribute, `Session.summary`. It is called on the recorder's thread.
+        """
+        super().__init__(path, rate, label)
+        self.slots, self.describe = slots, describe
+        self._hours = HourlyFolders(self.path, rate, force=force, sources=sources, describe=lambda: self.describe())
+        self._awaits_origin = mid_run
+        self._retry_at = 0
 
-    def failure(self) -> str | None:
-        return self._failure
+    @property
+    def samples(self) -> int:
+        """The length so far, over all hours."""
+        return self._hours.samples
 
-    def write(self, result: Result) -> None:
-        samples = len(result.rest)
-        self._end = result.start + samples
-        if self._failure is not None or not (samples or result.events or result.warnings):
+    @property
+    def files(self) -> dict[int, Path]:
+        """The latest hour's file for each talker or source, by number."""
+        return self._hours.files
+
+    def _store(self, result: Result, clock_s: float) -> None:
+        if self._awaits_origin:
+            self._hours.origin, self._awaits_origin = result.start, False
+        if result.start < self._retry_at:
+            self._refused.samples += len(result.rest)
             return
-        backlog = self._queued - self._written
-        was_dropping = self._dropping
-        # Once full, wait until the disk has caught up, which makes one gap in place of many.
-        self._dropping = backlog > (0 if was_dropping else BACKLOG_S * self._folder.rate)
-        if self._dropping:
-            self.dropouts.count += not was_dropping
-            self.dropouts.samples += samples
-        else:
-            self._queued += samples
-            self._queue.put(result)
-
-    def expect_end(self) -> None:
-        """Files keep no pace, so they need no notice."""
-
-    def finish(self, summary: dict[str, Any]) -> None:
-        self._queue.put(summary)
-        progress = None
-        while self._thread.is_alive() and progress != self._folder.samples:
-            progress = self._folder.samples
-            self._thread.join(STALL_S)
-        if self._thread.is_alive():
-            self._failure = f"The disk that holds {self._folder.path} does not respond, so the files are cut short."
-
-    def _run(self) -> None:
         try:
-            with self._folder as folder:
-                while isinstance(item := self._queue.get(), Result):
-                    self._pad_to(item.start)
-                    folder.write(item)
-                    self._written += len(item.rest)
-                self._pad_to(self._end)
-                if folder.samples:  # a run that captured nothing leaves earlier results alone
-                    folder.close(item)
+            self._hours.write(result, clock_s)
         except StreambssError as error:
-            self._failure = str(error)
-        except Exception as error:
-            self._failure = f"The recording failed unexpectedly: {error!r}"
-            raise
+            self._note_refusal(error)
+            self._refused.samples += len(result.rest)
+            self._retry_at = result.start + round(RETRY_S * self._rate)
+        else:
+            if len(result.rest) and result.start >= self._retry_at + STEADY_S * self._rate:
+                self._note_recovery()
 
-    def _pad_to(self, position: int) -> None:
-        while (samples := min(position - self._folder.samples, self._folder.rate)) > 0:
-            audio = np.zeros((samples, self._slots), np.float32)
-            self._folder.write(Result(self._folder.samples, audio, audio[:, 0], audio.astype(np.int32), (), (), ()))
+    def _close(self) -> None:
+        if self._hours.samples and self._hours.origin + self._hours.samples >= self._end > self._retry_at:
+            self._note_recovery()
+        self._hours.close(self._end, self._summary | ({"complete": False} if self._trouble else {}))

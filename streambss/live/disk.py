@@ -1,0 +1,83 @@
+"""What the sinks that write folders share: a thread of their own, and riding out a disk that is full or away."""
+
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from streambss.live.outbox import Outbox
+from streambss.live.parts import Dropouts, Notice
+from streambss.results import Result
+
+BACKLOG_S = 30.0  # how far the disk may fall behind before sound is dropped
+STALL_S = 15.0  # how long a disk may make no progress at the end before it is given up on
+
+
+class DiskSink(ABC):
+    """A `Sink` whose `_store` and `_close` run on its own thread."""
+
+    advice = "The disk is full or is not keeping up: make room, or write to a faster one."
+
+    def __init__(self, path: str | Path, rate: int, label: str) -> None:
+        self.path, self.label = Path(path), label
+        self.dropouts = Dropouts(rate)
+        self.notices: deque[Notice] = deque(maxlen=100)
+        self._rate = rate
+        self._outbox: Outbox[tuple[Result, float]] = Outbox(label, rate, BACKLOG_S, self._consume)
+        self._end = 0  # of the latest result, stored or not
+        self._summary: dict[str, Any] = {}
+        self._refused = Dropouts(rate)  # by the disk; apart from the outbox's, since another thread counts them
+        self._trouble: str | None = None  # why the disk refuses, while it does
+        self._failure: str | None = None
+
+    def start(self) -> None:
+        self._outbox.start()
+
+    def failure(self) -> str | None:
+        return self._outbox.failure or self._failure
+
+    def write(self, result: Result) -> None:
+        self._end = result.start + len(result.rest)
+        self._outbox.put((result, time.time()), len(result.rest))
+        self._count_dropouts()
+
+    def expect_end(self) -> None:  # noqa: B027
+        """Files keep no pace, so they need no notice."""
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        self._summary = summary
+        if self._outbox.close(STALL_S):
+            self._failure = self._trouble
+        else:
+            self._failure = f"The disk that holds {self.path} does not respond, so the files are cut short."
+        self._count_dropouts()
+
+    @abstractmethod
+    def _store(self, result: Result, clock_s: float) -> None:
+        """`clock_s` is the wall-clock time at which the result came."""
+
+    @abstractmethod
+    def _close(self) -> None: ...
+
+    def _consume(self, items: Iterator[tuple[Result, float]]) -> None:
+        for result, clock_s in items:
+            self._store(result, clock_s)
+        self._close()
+
+    def _note_refusal(self, error: Exception) -> None:
+        if self._trouble is None:
+            self._refused.count += 1
+            self.notices.append(Notice(f"{error} Writing goes on by itself once it can.", logging.ERROR))
+        self._trouble = str(error)
+
+    def _note_recovery(self) -> None:
+        if self._trouble is not None:
+            self._trouble = None
+            self.notices.append(Notice(f"Writing to {self.path} again.", logging.INFO))
+
+    def _count_dropouts(self) -> None:
+        self.dropouts.count = self._outbox.dropouts.count + self._refused.count
+        self.dropouts.samples = self._outbox.dropouts.samples + self._refused.samples
