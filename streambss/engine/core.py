@@ -13,6 +13,9 @@ from streambss.models.fullrank import Covariances, FullRankFilter
 from streambss.models.online import SlidingModel, SteadyModel
 from streambss.models.team import Team
 
+THINNING = 1, 4, 8  # at each level of shedding, one model update in this many is done
+NO_SECOND_STAGE = 2  # the level from which FastMNMF's own output has to do
+
 
 class Core:
     """The models for one set of usable microphones."""
@@ -59,15 +62,21 @@ class Core:
             if self._covariances:
                 self._covariances.steer(slot, steering, likeness)
 
-    def push(self, spectra: np.ndarray) -> list[np.ndarray]:
+    def is_finite(self, turn: int) -> bool:
+        """Check one array of the state, a different one each turn. Some kernels would hide a NaN from the output."""
+        state = [*self.online.model.state(), *(part for each in self._filters for part in each.state())]
+        return bool(np.isfinite(state[turn % len(state)]).all())
+
+    def push(self, spectra: np.ndarray, shedding: int = 0) -> list[np.ndarray]:
         """Take (mics, bins), and return the output spectra of the frame whose turn has come, if any."""
         place, level = self.online.head, self._frames.encode(spectra)
         if level:
             self.online.model.X[:, place] = self._frames.frame
-            self.online.advance()
-            self._separate(place, level, 0)
-            if self._filters and self.online.head != place:  # the frame has joined the minibatch
-                self._filters[0].learn(self._frame)
+            self.online.advance(THINNING[shedding])
+            second_stage = self._filters[:1] if shedding < NO_SECOND_STAGE else []
+            self._separate(place, level, second_stage)
+            if second_stage and self.online.head != place:  # the frame has joined the minibatch
+                second_stage[0].learn(self._frame)
         self._held.append((place, level, self._frames.heard(spectra)))
         return [self._release()] if len(self._held) > self._profile.held_frames else []
 
@@ -78,12 +87,12 @@ class Core:
     def _release(self) -> np.ndarray:
         place, level, heard = self._held.popleft()
         if level and self._profile.held_frames:  # a second pass, by models that have heard what came after
-            self._separate(place, level, 1)
+            self._separate(place, level, self._filters[1:])
         return self._frames.decode(self._images[: self._slots], level, heard, not self._linear)
 
-    def _separate(self, place: int, level: float, which: int) -> None:
+    def _separate(self, place: int, level: float, second_stage: list[FullRankFilter]) -> None:
         model, reference = self.online.model, self._frames.reference
         model.separate(place, reference, self._images, self._powers, self._linear)
-        if self._filters:
+        for each in second_stage:
             self._frame[:] = model.X[:, place]
-            self._filters[which].separate(self._frame, level, self._powers, reference, self._images)
+            each.separate(self._frame, level, self._powers, reference, self._images)

@@ -1,12 +1,14 @@
-"""Faults in the input: samples that are no numbers, clipping, and dead or duplicated microphones."""
+"""Faults in the input: samples that are no numbers, clipping, and dead, duplicated or noisy microphones."""
 
 import numpy as np
 
+from streambss.engine.noise import NoiseWatch
 from streambss.kernels import hops
 
 LARGEST_SAMPLE = 1e12  # beyond any scale of PCM; the square of much more would overflow float32
 DEAD_POWER = 1e-3  # of the typical channel's
 FAIL_S, RECOVER_S = 0.2, 1.0
+MOST_RECOVER_S = 60.0  # each relapse doubles the wait, since every change costs the models what they have learnt
 CLIPPED_SAMPLES = 3  # that repeat at the very peak, within one hop
 NOT_NUMBERS = "The input has samples that are NaN, infinite or absurdly large. They are filled in."
 
@@ -19,14 +21,28 @@ def mend(samples: np.ndarray) -> bool:
     return not valid.all()
 
 
+def _describe(fault: int) -> tuple[str, str]:
+    """The state of a microphone that is being left out, and what to say of it."""
+    if fault == hops.SOUND:
+        return (
+            "noisy",
+            "gives noise that the others do not hear, and is left out. Replug the array or check its wiring.",
+        )
+    state, what = ("silent", "is silent") if fault == hops.SILENT else ("duplicate", f"repeats microphone {fault + 1}")
+    return state, f"{what}, and is left out. Check the wiring, mixer and channel map."
+
+
 class Health:
-    """Looks at each hop, mends what it can, and says once what it found."""
+    """Looks at each hop, mends what it can, and says what it found."""
 
     def __init__(self, positions: np.ndarray, hop: int, rate: int) -> None:
         mics = len(positions)
         self._distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
         self._products = np.zeros((mics, mics))  # gathered while a channel is duplicated
         self.usable = np.ones(mics, bool)
+        self.states = ("ok",) * mics
+        self._noise = NoiseWatch(self._distances, hop, rate)
+        self._recover_s = np.full(mics, RECOVER_S)
         self._hop_s = hop / rate
         self._centred, self._faults = np.zeros((mics, hop)), np.zeros(mics, int)
         self._changed_s = np.zeros(mics)  # how long each microphone has contradicted `usable`
@@ -40,7 +56,7 @@ class Health:
 
     def mend(self, hop: np.ndarray) -> None:
         if not hops.all_below(hop, LARGEST_SAMPLE) and mend(hop):
-            self._warn(NOT_NUMBERS)
+            self._warn_once(NOT_NUMBERS)
 
     def check(self, hop: np.ndarray) -> bool:
         """Mend `hop` (mics, samples) in place. True if `usable` has changed."""
@@ -51,24 +67,36 @@ class Health:
         if self._faults.max() >= 0:
             self._blame_copies()
         sound = self._faults == hops.SOUND
+        self._noise.push(self._centred, sound)
+        if (sound & ~self._noise.noisy).any():
+            sound &= ~self._noise.noisy
         contrary = sound != self.usable
         self._changed_s *= contrary
         if not np.count_nonzero(contrary):
             return False
         self._changed_s += self._hop_s * contrary
-        changed = self._changed_s >= np.where(self.usable, FAIL_S, RECOVER_S)
+        changed = self._changed_s >= np.where(self.usable, FAIL_S, self._recover_s)
         originals = self._faults[changed & (self._faults >= 0)]
         changed[originals] |= ~self.usable[originals]
-        for mic in np.flatnonzero(changed & self.usable):
-            fault = "is silent" if self._faults[mic] == hops.SILENT else f"repeats microphone {self._faults[mic] + 1}"
-            self._warn(f"Microphone {mic + 1} {fault}, and is left out. Check the wiring, mixer and channel map.")
-        self.usable = self.usable ^ changed
-        if not self.usable.any():  # the fault has moved: go by what sounds now
-            self.usable = sound
+        if not changed.any():
+            return False
+        usable = self.usable ^ changed
+        self._switch_to(usable if usable.any() else sound)  # with none left the fault has moved: go by what sounds now
         self._changed_s *= sound != self.usable
-        if self.usable.sum() < 2:
-            self._warn("Fewer than two microphones work, so talkers cannot be told apart.")
-        return bool(changed.any())
+        return True
+
+    def _switch_to(self, usable: np.ndarray) -> None:
+        states = list(self.states)
+        for mic in np.flatnonzero(usable != self.usable):
+            if usable[mic]:
+                states[mic], news = "ok", "works again."
+                self._recover_s[mic] = min(2 * self._recover_s[mic], MOST_RECOVER_S)
+            else:
+                states[mic], news = _describe(self._faults[mic])
+            self._warnings.append(f"Microphone {mic + 1} {news}")
+        self.usable, self.states = usable, tuple(states)
+        if usable.sum() < 2:
+            self._warnings.append("Fewer than two microphones work, so talkers cannot be told apart.")
 
     def _blame_copies(self) -> None:
         """Of two equal channels the later is taken for the copy, unless their sound is clearly that of its place.
@@ -96,9 +124,9 @@ class Health:
         self._peak = max(self._peak, float(np.abs(hop).max()))
         # Sound of a few quantisation steps rests on its peak too, but takes few values.
         if hops.flat_tops(hop, 0.9999 * self._peak) >= CLIPPED_SAMPLES and len(np.unique(hop)) > hop.shape[1] / 2:
-            self._warn("The input is clipped, which harms separation. Turn the microphones' gain down.")
+            self._warn_once("The input is clipped, which harms separation. Turn the microphones' gain down.")
 
-    def _warn(self, message: str) -> None:
+    def _warn_once(self, message: str) -> None:
         if message not in self._said:
             self._said.add(message)
             self._warnings.append(message)

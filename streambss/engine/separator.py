@@ -8,7 +8,7 @@ from scipy import fft
 
 from streambss.dsp.stft import Analyser, window_pair
 from streambss.engine import checks
-from streambss.engine.core import Core
+from streambss.engine.core import THINNING, Core
 from streambss.engine.frames import Frames
 from streambss.engine.health import Health
 from streambss.engine.timeline import Timeline
@@ -18,12 +18,14 @@ from streambss.localise.localiser import Localiser
 from streambss.localise.track import Track
 from streambss.localise.tracker import Rules
 from streambss.models.team import Team
-from streambss.results import Result, Talker
+from streambss.results import Candidate, Result, Talker
 
 TICK_MS = 8  # every window and hop is a whole number of these
 STEP_MS = 160  # between localiser steps
 OFFSET_S = 4  # how long the running mean that removes an offset remembers
 IDLE_S = 2.0  # the least silence after which a slot may change hands
+CHECK_MS = 128  # between looks at a part of the models' state
+REPAIRED = "The models held numbers that are not finite, and were started afresh. The talkers are kept."
 MOVED = np.cos(np.radians(1.5))  # the models hear of a talker's new direction once it is this far off
 
 
@@ -61,13 +63,14 @@ class Separator:
         self.array, self.rate, self.profile = array, checks.rate_hz(rate), profile
         self.slots = checks.slot_count(max_talkers, len(array), settings, len(pinned))
         self._columns = min(len(array), self.slots + len(ignored))
-        self.frames = 0
+        self.frames = self._shedding = 0
         self._linear, self._team = bool(linear), Team(checks.thread_count(threads))
 
         # The STFT runs at the input's rate, so nothing is resampled; its sizes round down to suit the FFT.
         tick = fft.prev_fast_len(self.rate * TICK_MS // 1000)
         times_ms = settings.window_ms, settings.hop_ms, settings.synthesis_ms, settings.fall_ms, STEP_MS
         self._window, self._hop, self._delay, fall, step = (ms // TICK_MS * tick for ms in times_ms)
+        self.hop_s = self._hop / self.rate
         held_s = settings.held_frames * self._hop / self.rate
         self.lookahead_s = self._delay / self.rate + held_s
         analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall)
@@ -88,6 +91,7 @@ class Separator:
         self._steered: dict[int, tuple[Track, np.ndarray]] = {}  # by slot: whom the models know, and from where
         self._talkers: tuple[Talker, ...] = ()
         self._flushed = False
+        self._repairs: list[str] = []
         self._warm_up()
         if self._localiser:
             self._follow(self._localiser)
@@ -96,6 +100,22 @@ class Separator:
     def updates(self) -> int:
         """Whole minibatch updates so far."""
         return self._earlier_updates + self._core.online.updates
+
+    @property
+    def microphones(self) -> tuple[str, ...]:
+        """Each microphone's state: "ok", or why it is left out: "silent", "duplicate" or "noisy"."""
+        return self._health.states
+
+    @property
+    def shedding(self) -> int:
+        """How much work to leave out when time is short, from 0 to 2. It may be set between blocks."""
+        return self._shedding
+
+    @shedding.setter
+    def shedding(self, level: int) -> None:
+        if level not in range(len(THINNING)):
+            raise StreambssError(f"Shedding is 0, 1 or 2, not {level!r}.")
+        self._shedding = int(level)
 
     def process(self, block: np.ndarray) -> Result:
         """Take (samples, channels), and return the separated sound that has become complete."""
@@ -114,6 +134,7 @@ class Separator:
             self._waiting = self._received % self._hop
             if not self._waiting:
                 self._check_input()
+                self._check_state()
                 if self._localiser and self._localiser.push(self._pending):
                     events += self._follow(self._localiser)
                 self._separate_hop()
@@ -152,14 +173,23 @@ class Separator:
             self._localiser.warm_up()
 
     def _check_input(self) -> None:
-        """When microphones fail or return, start the models afresh; the talkers stay."""
-        if self._health.check(self._pending):
-            self._timeline.add(self._core.drain(), self._owners)
-            self._earlier_updates, self._core = self.updates, self._new_core()
+        if self._health.check(self._pending):  # microphones have failed or returned
+            self._renew_models()
             if self._localiser:
                 self._localiser.music.use(self._health.usable)
-            for slot, (_, direction) in self._steered.items():
-                self._core.inject(slot, direction)
+
+    def _check_state(self) -> None:
+        turn, wait = divmod(self.frames, CHECK_MS // self._settings.hop_ms)
+        if self._timeline.spoilt or not (wait or self._core.is_finite(turn)):
+            self._renew_models()
+            self._timeline.spoilt, self._repairs = False, [REPAIRED]
+
+    def _renew_models(self) -> None:
+        """Start the models afresh; the talkers stay."""
+        self._timeline.add(self._core.drain(), self._owners)
+        self._earlier_updates, self._core = self.updates, self._new_core()
+        for slot, (_, direction) in self._steered.items():
+            self._core.inject(slot, direction)
 
     def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
         """Tell the models who has appeared or moved."""
@@ -180,8 +210,10 @@ class Separator:
     def _separate_hop(self) -> None:
         spectra = self._analyser.push(self._pending)
         self._timeline.expect(self._analyser.samples[self._health.usable.argmax(), -self._delay :][: self._hop])
-        self._timeline.add(self._core.push(spectra), self._owners)
+        self._timeline.add(self._core.push(spectra, self._shedding), self._owners)
         self.frames += 1
 
     def _result(self, events: list[Talker]) -> Result:
-        return Result(*self._timeline.take(self._received), self._talkers, tuple(events), self._health.take_warnings())
+        warnings, self._repairs = (*self._health.take_warnings(), *self._repairs), []
+        candidates: tuple[Candidate, ...] = self._localiser.candidates if self._localiser else ()
+        return Result(*self._timeline.take(self._received), self._talkers, tuple(events), warnings, candidates)

@@ -18,6 +18,7 @@ class Timeline:
         self._owners = np.zeros(slots, np.int32)
         self._next = hop - len(window)  # where the first hop in `_done` begins
         self.sent = 0
+        self.spoilt = False  # a frame was not finite, and went to the rest
 
     def expect(self, heard: np.ndarray) -> None:
         """Note the first usable microphone's samples for the hop that a frame now on its way will complete."""
@@ -29,6 +30,8 @@ class Timeline:
             if (changed := owners != self._owners).any():
                 self._synthesiser.clear(np.flatnonzero(changed))
                 self._owners = owners.copy()
+            if not np.isfinite(spectra.view(np.float32)).all():
+                spectra[:], self.spoilt = 0, True
             spectra[:-1][owners == 0] = 0
             self._done.append((self._synthesiser.push(spectra), self._heard.popleft(), self._owners))
 

@@ -1,7 +1,7 @@
 """Levels and load, measured by the worker for whoever shows them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class Reading:
     talkers: tuple[tuple[Talker, float], ...]  # each with their level in dBFS
     rest_db: float
     load: float  # the worker's time per second of sound; above 1 it falls behind
+    microphones: tuple[str, ...] = ()  # as `Separator.microphones`
+    shedding: int = 0
+    backlog_s: float = 0.0  # input that waits for the engine
 
 
 class Meters:
@@ -28,17 +31,28 @@ class Meters:
         self._position = 0
         self._recent_work_s = self._recent_sound_s = 0.0
         self._work_s = self._sound_s = 0.0
+        self.shed_s = 0.0  # sound that was separated with work left out
+        self.microphones: tuple[str, ...] = ()
+        self.backlog_s = 0.0
+        self._shedding = 0
 
     def add_result(self, result: Result) -> None:
         self._talkers = result.talkers
-        self._position = result.start + len(result.rest)
+        self._position = max(self._position, result.start + len(result.rest))
         if len(result.rest):
             powers = np.square(np.column_stack([result.audio, result.rest]), dtype=np.float64).mean(axis=0)
             kept = math.exp(-len(result.rest) / self._rate / LEVEL_MEMORY_S)
             self._powers = kept * self._powers + (1 - kept) * powers
 
-    def add_work(self, samples: int, work_s: float) -> None:
+    def add_gap(self, end: int) -> None:
+        """Input is missing up to this sample, so nobody is heard."""
+        self._position, self._powers = end, np.zeros_like(self._powers)
+        self._talkers = tuple(replace(talker, active=False) for talker in self._talkers)
+
+    def add_work(self, samples: int, work_s: float, shedding: int = 0) -> None:
         sound_s = samples / self._rate
+        self._shedding = shedding
+        self.shed_s += sound_s * (shedding > 0)
         kept = math.exp(-sound_s / LOAD_MEMORY_S)
         self._recent_work_s = kept * self._recent_work_s + work_s
         self._recent_sound_s = kept * self._recent_sound_s + sound_s
@@ -56,4 +70,7 @@ class Meters:
             talkers=tuple((talker, float(levels[talker.slot])) for talker in self._talkers),
             rest_db=float(levels[-1]),
             load=self._recent_work_s / self._recent_sound_s if self._recent_sound_s else 0.0,
+            microphones=self.microphones,
+            shedding=self._shedding,
+            backlog_s=self.backlog_s,
         )

@@ -43,10 +43,16 @@ class Timeline:
                     talkers=talkers,
                     events=(),
                     warnings=(),
+                    candidates=result.candidates,
                 )
             )
         pieces[-1] = replace(pieces[-1], events=tuple(map(self._retimed, result.events)), warnings=result.warnings)
+        self._forget_before(result.start - self._rate)  # a talker's time lies less than a second back
         return pieces
+
+    def _forget_before(self, position: int) -> None:
+        passed = max(bisect_right(self._cuts, position) - 1, 0)
+        del self._cuts[:passed], self._shifts[:passed]
 
     def _shift(self, position: int) -> int:
         return self._shifts[bisect_right(self._cuts, position) - 1]

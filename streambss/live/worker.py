@@ -8,8 +8,11 @@ from collections import deque
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from streambss.live.meters import Meters
 from streambss.live.parts import Gap, Sink, Source
+from streambss.live.shedding import Shedder
 from streambss.live.timeline import Timeline
 from streambss.results import Result
 
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     from streambss.engine.separator import Separator
 
 BLOCK_S = 0.064  # the most that is separated in one go, so that sinks are fed evenly while catching up
-POLL_S = 0.004  # polling spares the audio callback the lock that waking a thread would take
+POLL_S = 0.001  # polling spares the audio callback the lock that waking a thread would take
 DRAIN_S = 10.0  # how long to go on separating waiting input once asked to finish
 HUNG_S = 20.0  # after this the files are closed without the worker
 
@@ -31,7 +34,9 @@ class Worker:
         self.error: Exception | None = None
         self.position = 0  # on the input's time line, gaps included
         self.abandoned = 0  # samples that there was no time left to separate
-        self._source, self._separator, self._sinks = source, separator, sinks
+        self.sinks = tuple(sinks)  # may be replaced from another thread
+        self._source, self._separator, self._shedder = source, separator, Shedder()
+        self.meters.microphones = separator.microphones
         self._end = round(min((duration_s or math.inf) * separator.rate, sys.maxsize))
         self._timeline = Timeline(separator.rate)
         self._separated = 0
@@ -56,7 +61,7 @@ class Worker:
             while self.position < self._end and self._step():
                 pass
             self._deliver(self._separator.flush())
-            for sink in self._sinks:
+            for sink in self.sinks:
                 sink.expect_end()
         except Exception as error:  # the session raises it once the files are closed
             self.error = error
@@ -68,27 +73,37 @@ class Worker:
         block = self._source.read(min(round(BLOCK_S * self._separator.rate), remaining))
         if block is None:
             time.sleep(POLL_S)
-            return not finishing
+            return not (finishing or self._source.exhausted)
         if isinstance(block, Gap):
             self._skip(min(block.samples, remaining))
         elif time.monotonic() > self._deadline:
             self.abandoned += len(block)
             self._skip(len(block))
         else:
-            began = time.perf_counter()
-            self._deliver(self._separator.process(block))
-            self._separated += len(block)
-            self.position += len(block)
-            self.meters.add_work(len(block), time.perf_counter() - began)
+            self._separate(block)
         return True
+
+    def _separate(self, block: np.ndarray) -> None:
+        separator, meters, began = self._separator, self.meters, time.perf_counter()
+        result = separator.process(block)
+        if len(result.rest) or result.events or result.warnings:
+            self._deliver(result)
+        self._separated += len(block)
+        self.position += len(block)
+        work_s = time.perf_counter() - began
+        meters.add_work(len(block), work_s, separator.shedding)
+        meters.microphones, meters.backlog_s = separator.microphones, self._source.backlog / separator.rate
+        urgent_s = meters.backlog_s if self._source.paced else 0.0
+        separator.shedding = self._shedder.note(len(block) / separator.rate, work_s, urgent_s)
 
     def _skip(self, samples: int) -> None:
         self._timeline.add_gap(self._separated, samples)
         self.position += samples
+        self.meters.add_gap(self.position)
 
     def _deliver(self, result: Result) -> None:
         self.warnings.extend(result.warnings)
         for piece in self._timeline.place(result):
             self.meters.add_result(piece)
-            for sink in self._sinks:
+            for sink in self.sinks:
                 sink.write(piece)

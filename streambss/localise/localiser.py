@@ -7,10 +7,11 @@ import numpy as np
 
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray
-from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, Grid
-from streambss.localise.music import Music
-from streambss.localise.track import turn_deg
+from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, RINGS_DEG, Grid
+from streambss.localise.music import Music, Votes
+from streambss.localise.track import SURE_VOTES, turn_deg
 from streambss.localise.tracker import Rules, Tracker
+from streambss.results import Candidate
 
 
 class Localiser:
@@ -41,6 +42,7 @@ class Localiser:
         self._samples = np.zeros((len(array), self.music.reach), np.float32)
         self._overlap = self._filled = self.music.reach - step
         self._started = False
+        self.candidates: tuple[Candidate, ...] = ()
 
     def warm_up(self) -> None:
         """Run every kernel on silence, which leaves no trace."""
@@ -54,7 +56,15 @@ class Localiser:
         self._filled += hop.shape[1]
         if self._filled < self.music.reach:
             return False
-        self.tracker.step(self.music.vote(self._samples))
+        votes = self.music.vote(self._samples)
+        self.tracker.step(votes)
+        self.candidates = tuple(self._candidate(*peak, votes) for peak in self.tracker.peaks)
         self._samples[:, : self._overlap] = self._samples[:, -self._overlap :]
         self._filled = self._overlap
         return True
+
+    def _candidate(self, bearing_deg: float, count: float, votes: Votes) -> Candidate:
+        heights = votes.by_direction[round(bearing_deg / AZIMUTH_STEP_DEG) % AZIMUTHS]
+        elevation = float(RINGS_DEG[heights.argmax()]) if heights.any() else 0.0
+        strength = float(count / (count + SURE_VOTES))
+        return Candidate(float(bearing_deg), elevation if self.grid.has_elevation else None, strength)

@@ -55,10 +55,13 @@ class Music:
         self._dominance, self._fit, self._best = (aligned(FRAMES, blocks, WIDTH) for _ in range(3))
         self._power, self._weights = np.zeros((FRAMES, len(self._bins))), aligned(2, FRAMES, len(self._bins))
         self._votes = aligned(AZIMUTHS, WIDTH)
-        self._recent_votes, self._channel_power = np.zeros(AZIMUTHS), np.zeros(mics)
+        self._forget()
+        self.use(np.ones(mics, bool))
+
+    def _forget(self) -> None:
+        self._recent_votes, self._channel_power = np.zeros(AZIMUTHS), np.zeros(len(self._positions))
         self._history, self._sounding = np.zeros((4, len(self._bins))), 0
         self._history[-1] = np.inf
-        self.use(np.ones(mics, bool))
 
     def use(self, usable: np.ndarray) -> None:
         """Listen to these microphones alone."""
@@ -78,6 +81,8 @@ class Music:
 
     def vote(self, samples: np.ndarray) -> Votes:
         """`samples` is (mics, reach)."""
+        if not np.isfinite(self._recent_votes.sum() + self._channel_power.sum() + self._history[:-1].sum()):
+            self._forget()
         music.cut_snapshots(samples, self._starts, self._window, self._snapshots)
         spectra = fft.rfft(self._snapshots)
         music.balance(spectra, self._bins, self._usable, SNAPSHOTS, self._channel_power, self._parts, self._power)

@@ -20,6 +20,7 @@ ADMIT = 6  # the suspicion at which they become a talker
 SUSPICION_KEPT = 0.9  # each step
 SKIRT_DEG, SKIRT = 30, 0.25  # a talker's echoes scatter this share of their evidence this far
 SILENT_DEG = 8  # someone who has been silent must be this much nearer to a peak than someone who is speaking
+LISTED_PEAKS = 4
 CROSSING_DEG, CROSSING_S = 10, 2  # talkers who are this close, and spoke this lately, make a single peak
 
 
@@ -44,6 +45,7 @@ class Tracker:
         self._searched = np.unique(grid.bearings)
         self.tracks = [Track(n + 1, n, bearing, silent_s=60.0, pinned=True) for n, bearing in enumerate(pinned_deg)]
         self._count = len(pinned_deg)
+        self.peaks: list[tuple[float, float]] = []  # the last step's strongest: bearing and votes
 
     def step(self, votes: Votes) -> None:
         smooth, total = _smooth(votes.by_bearing), votes.by_bearing.sum()
@@ -53,6 +55,11 @@ class Tracker:
         peaks = np.flatnonzero(is_peak & (evidence > HEARD[0] + HEARD[1] * total))
         for track in self.tracks:
             track.silent_s += STEP_S
+        self.peaks = []
+        if not np.isfinite(evidence).all():  # it would stay in the suspicion for ever
+            return
+        tops = np.flatnonzero(is_peak)
+        self.peaks = [(_centre(smooth, top), smooth[top]) for top in tops[np.argsort(-smooth[tops])][:LISTED_PEAKS]]
 
         unexplained = evidence - self._caution * NEW[0] - NEW[1] * total
         for peak in peaks[np.argsort(-evidence[peaks])]:

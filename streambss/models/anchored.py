@@ -25,6 +25,9 @@ class AnchoredFastMNMF(Parameters):
         self.anchors = aligned(blocks, source_count, mics)
         self._matrices = [(aligned(pairs, mics, 2, WIDTH), aligned(*self._work.shape)) for _ in self._scratch]
 
+    def state(self) -> list[np.ndarray]:
+        return [*super().state(), self.past_covariances]
+
     def project(self, frames: np.ndarray) -> None:
         spatial.project(self.X, self.Q, self.P, frames, self.blocks, self.mics)
 

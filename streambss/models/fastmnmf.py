@@ -49,6 +49,10 @@ class Parameters(ABC):
     def project(self, frames: np.ndarray) -> None:
         """Bring what depends on Qx up to date."""
 
+    def state(self) -> list[np.ndarray]:
+        """What has been learnt."""
+        return [self.Q, self.A, *self.factors, self.past_bases]
+
     def restart(self, source: int) -> None:
         """Random W and H, and a g that favours the source's own channel."""
         self.W[:, source] = self.rng.uniform(0.1, 1.9, self.W[:, source].shape)

@@ -56,6 +56,10 @@ class FullRankFilter:
         self._work = [aligned(2, mics, mics, 2, WIDTH) for _ in range(team.size)]
         self._level, self._frames = 0.0, 0
 
+    def state(self) -> list[np.ndarray]:
+        """What has been learnt."""
+        return [self._covariances.sums, self._covariances.scales, self._variances, self._history, self._presence]
+
     def welcome(self, slot: int) -> None:
         self._variances[:, slot], self._presence[0, slot] = 0, 1
 

@@ -29,6 +29,7 @@ class Minibatch(Generic[Model]):
     def __init__(self, model: Model, partial_updates: int) -> None:
         self.model, self.updates = model, 0
         self.head = 0  # the new frame's place
+        self._since_update = 0
         self._length, self._filled, self._partial_updates = len(model.H) - 1, 0, partial_updates
         self._places = np.tile(np.arange(len(model.H)), 2)
 
@@ -41,6 +42,11 @@ class Minibatch(Generic[Model]):
     def _keep_frame(self) -> None:
         self.head = (self.head + 1) % (self._length + 1)
         self._filled = min(self._filled + 1, self._length)
+
+    def _skips(self, thinning: int) -> bool:
+        """Whether this hop's update is left out, as all but one in `thinning` are."""
+        self._since_update = (self._since_update + 1) % thinning
+        return self._since_update > 0
 
     def _count_update(self) -> None:
         self.updates += 1
@@ -56,14 +62,14 @@ class SlidingModel(Minibatch[FastMNMF]):
         """Q could null a smaller minibatch altogether."""
         return self._filled > 2 * len(self.model.mics)
 
-    def advance(self) -> None:
+    def advance(self, thinning: int = 1) -> None:
         """Take in the frame that has been written to `model.X[:, head]`."""
         model, place = self.model, self.head
         known = model.H[: max(self._filled, 1)]  # the ring fills from its start
         model.H[place] = np.add.reduce(known) * (model.rng.uniform(0.1, 1.9, known.shape[1:]) / len(known))
         model.project(self._places[place : place + 1])
         self._keep_frame()
-        if self.ready:
+        if self.ready and not self._skips(thinning):
             model.iterate(self.minibatch)
             self._count_update()
 
@@ -101,6 +107,7 @@ class SteadyModel(Minibatch[AnchoredFastMNMF]):
         block_hz = (np.arange(len(model.Q)) + 0.5) * WIDTH * bin_hz
         self._anchors = ANCHOR_FRAMES / (1 + (ANCHOR_HZ / block_hz) ** 2)
         self._hops, self._hops_per_frame, self._hops_per_update = 0, hops_per_frame, hops_per_update
+        self._skipped = 0  # hops without an update: the shares wait for their turn, so that none is starved
         self._keep = float(np.exp(-hops_per_update * hop_s / MEMORY_S))
         self._remembered = [START_FRAMES] * hops_per_update  # frames' worth in each share of the memory
         self._fading = [1.0] * hops_per_update  # owed by each share since its last turn, for talkers' moves
@@ -112,7 +119,7 @@ class SteadyModel(Minibatch[AnchoredFastMNMF]):
     def ready(self) -> bool:
         return self._filled > 0
 
-    def advance(self) -> None:
+    def advance(self, thinning: int = 1) -> None:
         model, place = self.model, self.head
         newest = self._places[place : place + 1]
         model.H[place] = self._latest + self._latest[model.used].mean()
@@ -123,8 +130,10 @@ class SteadyModel(Minibatch[AnchoredFastMNMF]):
             self._keep_frame()
         if self.ready and self._refining:
             self._refine(*self._refining.pop(0))
+        elif self._skips(thinning):
+            self._skipped += 1
         elif self.ready:
-            self._update_share(self._hops % self._hops_per_update)
+            self._update_share((self._hops - self._skipped) % self._hops_per_update)
         self._latest[:] = model.H[place]
 
     def inject(self, source: int, steering: np.ndarray) -> None:

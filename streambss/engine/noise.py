@@ -1,0 +1,60 @@
+"""Finds microphones that give noise of their own in place of the room's sound."""
+
+import numpy as np
+from scipy import fft
+
+BLOCK_S = 0.128
+BAND_HZ = 100, 800  # here neighbouring microphones hear nearly the same, from whatever direction
+LOUD, RAISED = 100, 10  # times the others' power: enough to blame a microphone, and to go on blaming it
+STRANGE, FAMILIAR = 0.7, 0.3  # the share of a microphone's sound that the others cannot predict
+BLAME_BLOCKS, CLEAR_BLOCKS = 4, 16
+REMOTE = 2  # times the usual distance to a neighbour: such a microphone may well hear something else
+
+
+class NoiseWatch:
+    """A microphone is noisy if the others cannot predict it, and it is either far louder or they predict each other.
+
+    It takes three microphones to tell which one is wrong.
+    """
+
+    def __init__(self, distances: np.ndarray, hop: int, rate: int) -> None:
+        mics = len(distances)
+        self.noisy = np.zeros(mics, bool)
+        nearest = np.sort(distances, axis=1)[:, 1]
+        self._has_neighbour = nearest <= REMOTE * np.median(nearest)
+        length = hop * max(1, round(BLOCK_S * rate / hop))
+        self._samples, self._filled = np.zeros((mics, length), np.float32), 0
+        self._window = np.hanning(length).astype(np.float32)
+        self._band = slice(*(round(edge * length / rate) for edge in BAND_HZ))
+        self._contrary = np.zeros(mics, int)  # blocks in a row that have contradicted `noisy`
+        self._was_loud = np.zeros(mics, bool)
+
+    def push(self, centred: np.ndarray, judged: np.ndarray) -> None:
+        """Take a hop (mics, samples) with no offset. `judged` marks those that are neither silent nor copies."""
+        self._samples[:, self._filled : self._filled + centred.shape[1]] = centred
+        self._filled = (self._filled + centred.shape[1]) % len(self._window)
+        if not self._filled and np.count_nonzero(judged) >= 3:
+            self._judge(np.flatnonzero(judged))
+
+    def _judge(self, mics: np.ndarray) -> None:
+        samples = self._samples[mics]
+        powers = np.einsum("ms,ms->m", samples, samples, dtype=float)
+        low = fft.rfft(samples * self._window)[:, self._band].astype(complex).view(float)
+        low /= np.linalg.norm(low, axis=1, keepdims=True) + 1e-100
+        unpredicted = 1 / np.linalg.inv(low @ low.T + 1e-6 * np.eye(len(mics))).diagonal()
+        middle = (len(mics) - 1) // 2
+        excess = powers / (np.sort(powers)[middle] + 1e-100)
+        telling = np.sort(unpredicted)[middle] < FAMILIAR  # there is sound in the room, not just each one's own hiss
+
+        strange, noisy = unpredicted > STRANGE, self.noisy[mics]
+        loud = strange & (excess > LOUD)
+        bad = loud | (strange & telling & self._has_neighbour[mics])
+        raised = (unpredicted > FAMILIAR) & (excess > RAISED)
+        good = ~bad & ~raised & ((unpredicted < STRANGE) | self._was_loud[mics])
+        # A quiet room says nothing about a microphone that only hisses, so the count stands still.
+        resets = np.where(noisy, bad | raised, good)
+        self._contrary[mics] = (self._contrary[mics] + np.where(noisy, good, bad)) * ~resets
+        self._was_loud[mics] = np.where(bad, loud, self._was_loud[mics] & noisy)
+        changed = self._contrary >= np.where(self.noisy, CLEAR_BLOCKS, BLAME_BLOCKS)
+        self.noisy ^= changed
+        self._contrary[changed] = 0
