@@ -13,8 +13,9 @@ from streambss.models.fullrank import Covariances, FullRankFilter
 from streambss.models.online import SlidingModel, SteadyModel
 from streambss.models.team import Team
 
-THINNING = 1, 4, 8  # at each level of shedding, one model update in this many is done
-NO_SECOND_STAGE = 2  # the level from which FastMNMF's own output has to do
+# At each level of shedding: one model update in how many is done, and the second stage's steps at most.
+THINNING = 1, 4, 8
+MOST_STEPS = (99, 99), (1, 2), (1, 0)
 
 
 class Core:
@@ -40,7 +41,7 @@ class Core:
             if not linear:
                 self._covariances = Covariances(frames.diffuse(), columns)
                 count = 2 if profile.held_frames else 1
-                settings = frames.bin_hz, hop_s, profile.filter_steps, team
+                settings = frames.bin_hz, hop_s, team
                 self._filters = [FullRankFilter(self._covariances, *settings) for _ in range(count)]
         self._images, self._powers = aligned(sources, blocks, 2, WIDTH), aligned(blocks, sources, WIDTH)
         self._frame = aligned(*frames.frame.shape)
@@ -73,10 +74,9 @@ class Core:
         if level:
             self.online.model.X[:, place] = self._frames.frame
             self.online.advance(THINNING[shedding])
-            second_stage = self._filters[:1] if shedding < NO_SECOND_STAGE else []
-            self._separate(place, level, second_stage)
-            if second_stage and self.online.head != place:  # the frame has joined the minibatch
-                second_stage[0].learn(self._frame)
+            self._separate(place, level, 0, shedding)
+            if self._filters and self.online.head != place:  # the frame has joined the minibatch
+                self._filters[0].learn(self._frame)
         self._held.append((place, level, self._frames.heard(spectra)))
         return [self._release()] if len(self._held) > self._profile.held_frames else []
 
@@ -87,12 +87,13 @@ class Core:
     def _release(self) -> np.ndarray:
         place, level, heard = self._held.popleft()
         if level and self._profile.held_frames:  # a second pass, by models that have heard what came after
-            self._separate(place, level, self._filters[1:])
+            self._separate(place, level, 1)
         return self._frames.decode(self._images[: self._slots], level, heard, not self._linear)
 
-    def _separate(self, place: int, level: float, second_stage: list[FullRankFilter]) -> None:
+    def _separate(self, place: int, level: float, which: int, shedding: int = 0) -> None:
         model, reference = self.online.model, self._frames.reference
         model.separate(place, reference, self._images, self._powers, self._linear)
-        for each in second_stage:
+        if self._filters:
             self._frame[:] = model.X[:, place]
-            each.separate(self._frame, level, self._powers, reference, self._images)
+            before, after = map(min, self._profile.filter_steps, MOST_STEPS[shedding])
+            self._filters[which].separate(self._frame, level, self._powers, (before, after), reference, self._images)

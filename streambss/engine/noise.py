@@ -7,6 +7,7 @@ BLOCK_S = 0.128
 BAND_HZ = 100, 800  # here neighbouring microphones hear nearly the same, from whatever direction
 LOUD, RAISED = 100, 10  # times the others' power: enough to blame a microphone, and to go on blaming it
 STRANGE, FAMILIAR = 0.7, 0.3  # the share of a microphone's sound that the others cannot predict
+SPEECH, PEAK_KEPT = 0.05, 0.997  # of the room's recent peak power, which fades by 6 dB a minute
 BLAME_BLOCKS, CLEAR_BLOCKS = 4, 16
 REMOTE = 2  # times the usual distance to a neighbour: such a microphone may well hear something else
 
@@ -14,7 +15,7 @@ REMOTE = 2  # times the usual distance to a neighbour: such a microphone may wel
 class NoiseWatch:
     """A microphone is noisy if the others cannot predict it, and it is either far louder or they predict each other.
 
-    It takes three microphones to tell which one is wrong.
+    Noise that speech rises above is left to the models. It takes three microphones to tell which one is wrong.
     """
 
     def __init__(self, distances: np.ndarray, hop: int, rate: int) -> None:
@@ -27,7 +28,8 @@ class NoiseWatch:
         self._window = np.hanning(length).astype(np.float32)
         self._band = slice(*(round(edge * length / rate) for edge in BAND_HZ))
         self._contrary = np.zeros(mics, int)  # blocks in a row that have contradicted `noisy`
-        self._was_loud = np.zeros(mics, bool)
+        self._noise_powers = np.zeros(mics)  # of those that were blamed for being loud
+        self._peak = 0.0
 
     def push(self, centred: np.ndarray, judged: np.ndarray) -> None:
         """Take a hop (mics, samples) with no offset. `judged` marks those that are neither silent nor copies."""
@@ -43,18 +45,19 @@ class NoiseWatch:
         low /= np.linalg.norm(low, axis=1, keepdims=True) + 1e-100
         unpredicted = 1 / np.linalg.inv(low @ low.T + 1e-6 * np.eye(len(mics))).diagonal()
         middle = (len(mics) - 1) // 2
-        excess = powers / (np.sort(powers)[middle] + 1e-100)
-        telling = np.sort(unpredicted)[middle] < FAMILIAR  # there is sound in the room, not just each one's own hiss
+        room = np.sort(powers)[middle]
+        self._peak = max(PEAK_KEPT * self._peak, room)
+        telling = room > SPEECH * self._peak and np.sort(unpredicted)[middle] < FAMILIAR
 
-        strange, noisy = unpredicted > STRANGE, self.noisy[mics]
-        loud = strange & (excess > LOUD)
+        strange, noisy, known = unpredicted > STRANGE, self.noisy[mics], self._noise_powers[mics]
+        loud = strange & (powers > LOUD * room) & (powers > self._peak / 2)
         bad = loud | (strange & telling & self._has_neighbour[mics])
-        raised = (unpredicted > FAMILIAR) & (excess > RAISED)
-        good = ~bad & ~raised & ((unpredicted < STRANGE) | self._was_loud[mics])
+        raised = (unpredicted > FAMILIAR) & (powers > RAISED * room)
+        good = ~bad & ~raised & np.where(known > 0, powers < known / 2, unpredicted < STRANGE)
         # A quiet room says nothing about a microphone that only hisses, so the count stands still.
         resets = np.where(noisy, bad | raised, good)
         self._contrary[mics] = (self._contrary[mics] + np.where(noisy, good, bad)) * ~resets
-        self._was_loud[mics] = np.where(bad, loud, self._was_loud[mics] & noisy)
+        self._noise_powers[mics] = np.where(bad, powers * loud, known * noisy)
         changed = self._contrary >= np.where(self.noisy, CLEAR_BLOCKS, BLAME_BLOCKS)
         self.noisy ^= changed
         self._contrary[changed] = 0

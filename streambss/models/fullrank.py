@@ -44,11 +44,8 @@ class Covariances:
 class FullRankFilter:
     """Filters consecutive frames. Several may share one set of covariances."""
 
-    def __init__(
-        self, covariances: Covariances, bin_hz: float, hop_s: float, steps: tuple[int, int], team: Team
-    ) -> None:
-        """`steps` counts those on the variances, before and after absent talkers are turned down."""
-        self._covariances, self._hop_s, self._steps, self._team = covariances, hop_s, steps, team
+    def __init__(self, covariances: Covariances, bin_hz: float, hop_s: float, team: Team) -> None:
+        self._covariances, self._hop_s, self._team = covariances, hop_s, team
         blocks, sources, mics = covariances.sums.shape[:3]
         self._blocks, self._first_telling = (0, blocks), round(TELLING_HZ / bin_hz / WIDTH)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
@@ -64,19 +61,28 @@ class FullRankFilter:
         self._variances[:, slot], self._presence[0, slot] = 0, 1
 
     def separate(
-        self, frame: np.ndarray, level: float, rough: np.ndarray, reference: np.ndarray, images: np.ndarray
+        self,
+        frame: np.ndarray,
+        level: float,
+        rough: np.ndarray,
+        steps: tuple[int, int],
+        reference: np.ndarray,
+        images: np.ndarray,
     ) -> None:
-        """Write each source's image. `frame` has been divided by `level`, and `rough` holds FastMNMF's powers."""
+        """Write each source's image. `frame` has been divided by `level`, and `rough` holds FastMNMF's powers.
+
+        `steps` counts those on the variances, before and after absent talkers are turned down.
+        """
         used, hop_s = self._covariances.used, self._hop_s
         rescale, self._level = min((self._level / level) ** 2, 1e6), level
         self._frames += 1
         rise = 1e6 if self._frames * hop_s < SETTLING_S else 10 ** (FLOOR_RISE_DB_S * hop_s / 10)
         paces = max(1 / self._frames, hop_s / SMOOTHING_S), rise, hop_s / USUAL_S
         priors.set_prior(rough, used, rescale, paces, self._history, self._prior, self._variances)
-        self._filter(frame, self._steps[0], reference, images)
+        self._filter(frame, steps[0], reference, images)
         fading = self._first_telling, 1 - hop_s / PRESENCE_S, self._presence
         priors.gate_absent(self._powers, used, *fading, self._prior, self._variances)
-        self._filter(frame, self._steps[1], reference, images)
+        self._filter(frame, steps[1], reference, images)
 
     def learn(self, frame: np.ndarray) -> None:
         """Add the frame that was just separated to the covariances."""
