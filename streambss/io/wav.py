@@ -58,6 +58,11 @@ class GrowingWav:
         return self._file
 
 
+def wav_bytes(audio: np.ndarray, rate: int) -> bytes:
+    """A whole file at once."""
+    return _header(len(audio), rate) + audio.astype("<f4").tobytes()
+
+
 def _header(samples: int, rate: int) -> bytes:
     data_size = samples * _SAMPLE_BYTES
     riff_size = _HEADER.size - 8 + data_size

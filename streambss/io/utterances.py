@@ -1,0 +1,188 @@
+"""Cuts results into stretches of one talker's speech.
+
+The localiser says that someone speaks, but late, and it misses soft syllables beside a louder talker. So its verdict
+marks only the core of an utterance, and the level of the talker's own sound then finds the edges.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streambss.errors import StreambssError
+from streambss.io.history import History
+from streambss.localise.track import HANGOVER_S
+from streambss.results import Result, Talker
+
+FRAME_S = 0.02
+FLOOR_DB = -20  # against the loud parts of the core: weaker frames are not speech
+ABOVE_NOISE = 4  # and nor are those with less than this times the power of the quietest tenth
+PAUSE_S = 0.4  # an edge does not move across a silence this long
+LATE_S = 0.2  # speech is taken to begin at least this long before it is noticed
+REACH_BACK_S, REACH_ON_S = 1.5, 2.0  # how far the edges may move out from the core
+MARGIN_S = 0.2  # kept at each end, for sounds as soft as an "f"
+BRIDGED_S = 0.5  # a longer loss of input ends every utterance; a shorter one is silence within it
+QUIET_S = 0.2  # the length of the quiet spot at which a monologue is split
+MIN_LONGEST_S = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Utterance:
+    """One stretch of one talker's speech. Times are on the input's time line."""
+
+    talker: int
+    start_s: float
+    end_s: float
+    azimuth_deg: float  # the mean over the utterance
+    elevation_deg: float | None
+    rate: int
+    audio: np.ndarray = field(repr=False)  # (samples,) float32
+
+
+@dataclass
+class _Stretch:
+    """An utterance under way. Positions are in samples."""
+
+    earliest: int
+    sightings: list[tuple[int, Talker]]  # the steps at which the talker was active
+    continues: bool = False  # it is the remainder of a split, so it starts at `earliest`
+
+
+class Utterances:
+    """Feed it every result with `push`, and end with `flush`. How the results are cut makes no difference."""
+
+    def __init__(self, rate: int, *, longest_s: float = 30.0) -> None:
+        """Speech that goes on for more than `longest_s` is split at a quiet point."""
+        if not MIN_LONGEST_S <= longest_s <= 3600:
+            raise StreambssError(f"longest_s must be from {MIN_LONGEST_S} to 3600 seconds, not {longest_s}.")
+        self.rate = rate
+        self._longest, self._frame = self._samples(longest_s), self._samples(FRAME_S)
+        self._history = History(rate)
+        self._steps: deque[tuple[int, list[Talker]]] = deque()  # they wait here until the sound has caught up
+        self._open: dict[int, _Stretch] = {}  # by talker
+        self._ends: dict[int, int] = {}  # of each known talker's latest utterance
+        self._resumed: int | None = None  # where the sound has been unbroken since
+        self._done: list[Utterance] = []
+
+    def push(self, result: Result) -> list[Utterance]:
+        """Take the next result, and return the utterances that it completes, in the order of their completion."""
+        for event in result.events:
+            position = self._samples(event.time_s)
+            if not self._steps or self._steps[-1][0] != position:
+                self._steps.append((position, []))
+            self._steps[-1][1].append(event)
+        if result.start - self._history.end > self._samples(BRIDGED_S):
+            self._break_off()
+        if len(result.rest):
+            if self._resumed is None:
+                self._resumed = result.start
+            self._history.add_sound(result)
+            self._catch_up()
+        needed = min((stretch.earliest for stretch in self._open.values()), default=self._history.end)
+        self._history.forget_before(min(needed, self._history.end - self._samples(REACH_BACK_S + 1)))
+        return self._take()
+
+    def flush(self) -> list[Utterance]:
+        """End the utterances that are under way."""
+        self._break_off()
+        return self._take()
+
+    def _samples(self, seconds: float) -> int:
+        return round(seconds * self.rate)
+
+    def _take(self) -> list[Utterance]:
+        done, self._done = self._done, []
+        return done
+
+    def _break_off(self) -> None:
+        self._catch_up()
+        for number in list(self._open):
+            self._split_if_long(number, self._history.end)
+            self._try_to_end(number, self._history.end, final=True)
+        self._resumed = None
+
+    def _catch_up(self) -> None:
+        while self._steps and self._steps[0][0] <= self._history.end:
+            self._step(*self._steps.popleft())
+
+    def _step(self, now: int, known: list[Talker]) -> None:
+        active = {talker.number: talker for talker in known if talker.active}
+        self._history.add_step(now, list(active))
+        if self._resumed is None or now <= self._resumed:
+            return
+        for number, talker in active.items():
+            earliest = max(now - self._samples(REACH_BACK_S), self._resumed, self._ends.get(number, 0))
+            self._open.setdefault(number, _Stretch(earliest, [])).sightings.append((now, talker))
+        for number in list(self._open):
+            self._split_if_long(number, now)
+            if number in active:
+                continue
+            if self._last_heard(self._open[number]) <= self._resumed:  # only the hangover of speech before a gap
+                del self._open[number]
+            else:
+                self._try_to_end(number, now, final=False)
+        self._ends = {talker.number: self._ends.get(talker.number, 0) for talker in known}
+
+    def _last_heard(self, stretch: _Stretch) -> int:
+        return stretch.sightings[-1][0] - self._samples(HANGOVER_S)
+
+    def _try_to_end(self, number: int, now: int, *, final: bool) -> None:
+        stretch = self._open[number]
+        voice = self._history.voice(number, stretch.earliest, now)
+        start, end = self._edges(stretch, voice)
+        goes_on = now - end < self._samples(PAUSE_S) and now - self._last_heard(stretch) < self._samples(REACH_ON_S)
+        if final or not goes_on:
+            self._emit(number, voice, start, min(end + self._samples(MARGIN_S), now))
+            del self._open[number]
+
+    def _split_if_long(self, number: int, now: int) -> None:
+        stretch = self._open[number]
+        if now - stretch.earliest <= self._longest:
+            return
+        voice = self._history.voice(number, stretch.earliest, now)
+        width = round(QUIET_S / FRAME_S)
+        levels = np.convolve(self._powers(voice), np.ones(width), "same")
+        # In the second half, and with speech still to come.
+        first, last = self._longest // 2, self._last_heard(stretch) - stretch.earliest - self._samples(PAUSE_S)
+        quietest = levels[first // self._frame : min(last, self._longest) // self._frame].argmin()
+        cut = stretch.earliest + (first // self._frame + int(quietest)) * self._frame
+        self._emit(number, voice, self._edges(stretch, voice)[0], cut)
+        self._open[number] = _Stretch(cut, [each for each in stretch.sightings if each[0] > cut], continues=True)
+
+    def _powers(self, voice: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(np.square(voice, dtype=float), np.arange(0, len(voice), self._frame))
+
+    def _edges(self, stretch: _Stretch, voice: np.ndarray) -> tuple[int, int]:
+        """Where the utterance starts, margin included, and where its speech ends so far."""
+        powers, noticed = self._powers(voice), stretch.sightings[0][0]
+        first = 0 if stretch.continues else max(0, noticed - self._samples(LATE_S) - stretch.earliest) // self._frame
+        last = min((max(noticed, self._last_heard(stretch)) - stretch.earliest) // self._frame, len(powers) - 1)
+        core = powers[first : last + 1]
+        level = core @ core / core.sum() if core.any() else 0.0  # weighted by power, so pauses do not lower it
+        loud = np.flatnonzero(powers > max(level * 10 ** (FLOOR_DB / 10), ABOVE_NOISE * np.quantile(powers, 0.1)))
+        first, last = _reach(first, loud[loud < first][::-1]), _reach(last, loud[loud > last])
+        start = max(0, first * self._frame - self._samples(MARGIN_S))
+        return stretch.earliest + start, stretch.earliest + (last + 1) * self._frame
+
+    def _emit(self, number: int, voice: np.ndarray, start: int, end: int) -> None:
+        stretch = self._open[number]
+        audio = voice[start - stretch.earliest : end - stretch.earliest].copy()
+        self._ends[number] = end
+        if audio.any():
+            direction = _mean_direction([talker for position, talker in stretch.sightings if position <= end])
+            self._done.append(Utterance(number, start / self.rate, end / self.rate, *direction, self.rate, audio))
+
+
+def _reach(edge: int, loud: np.ndarray) -> int:
+    """Move an edge outwards along these frames, up to the first pause."""
+    for frame in loud.tolist():
+        if abs(frame - edge) > PAUSE_S / FRAME_S:
+            break
+        edge = frame
+    return edge
+
+
+def _mean_direction(sightings: list[Talker]) -> tuple[float, float | None]:
+    azimuth = np.angle(np.exp(1j * np.radians([each.azimuth_deg for each in sightings])).sum(), deg=True)
+    elevations = [each.elevation_deg for each in sightings if each.elevation_deg is not None]
+    return float(azimuth) % 360 % 360, float(np.mean(elevations)) if elevations else None
