@@ -8,12 +8,22 @@ from streambss.errors import StreambssError
 if TYPE_CHECKING:
     from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
-    from streambss.results import Result, Talker
+    from streambss.io.utterances import Utterance
+    from streambss.live.api import listen
+    from streambss.results import Candidate, Result, Talker
 
-__all__ = ["MicArray", "Result", "Separator", "StreambssError", "Talker"]
+__all__ = ["Candidate", "MicArray", "Result", "Separator", "StreambssError", "Talker", "Utterance", "listen"]
 
 # Imported on first use, so that `streambss --help` does not wait for numba.
-_HOMES = {"MicArray": "geometry.array", "Result": "results", "Separator": "engine.separator", "Talker": "results"}
+_HOMES = {
+    "Candidate": "results",
+    "MicArray": "geometry.array",
+    "Result": "results",
+    "Separator": "engine.separator",
+    "Talker": "results",
+    "Utterance": "io.utterances",
+    "listen": "live.api",
+}
 
 
 def __getattr__(name: str) -> Any:

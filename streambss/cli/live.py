@@ -1,165 +1,155 @@
 """`streambss live`: separate the sound of a plugged-in array as it arrives."""
 
-import math
-from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streambss.cli import options
-from streambss.cli.options import console, warn
+from streambss.cli.options import array_option, engine_option
 from streambss.errors import StreambssError
-from streambss.live import portaudio
-from streambss.live.signals import StopRequest
 
 if TYPE_CHECKING:
-    from streambss.engine.separator import Separator
-    from streambss.io.folder import OutputFolder
-    from streambss.live.devices import Device
-    from streambss.live.parts import Sink
-    from streambss.live.session import Session
+    from rich.console import Console
 
-MIN_PLAY_BUFFER_S, MAX_PLAY_BUFFER_S = 0.02, 5.0
+    from streambss.live.session import Session
+    from streambss.live.signals import StopRequest
+
+_input = partial(typer.Option, rich_help_panel="Input")
+_sound = partial(typer.Option, rich_help_panel="Sound outputs")
+_files = partial(typer.Option, rich_help_panel="Files and pipes ({start} in a path becomes the date and time)")
+_odas = partial(typer.Option, rich_help_panel="Outputs for ODAS's clients")
+_FORMATS = "s16le, s24le, s32le or f32le."
+Text, Texts, Whole, Seconds = str | None, list[str] | None, int | None, float | None
 
 
 def live(
+    context: typer.Context,
+    config: Annotated[
+        Text, typer.Option(metavar="FILE", help="A TOML file with these options as its keys. Flags win over it.")
+    ] = None,
     device: Annotated[
-        str | None,
-        typer.Option(
+        Text,
+        _input(
             metavar="NAME",
-            help="The input: part of a name, or a number, from `streambss devices`.",
+            help="Part of a name, or a number, from `streambss devices`.",
             show_default="the array that is plugged in",
         ),
     ] = None,
-    rate: Annotated[int | None, typer.Option(metavar="HZ", help="The sample rate.", show_default="the array's")] = None,
+    input: Annotated[
+        Text,
+        _input(
+            metavar="FILE|-",
+            help="In place of a device: a sound file at real-time pace, or raw PCM or WAV on standard input.",
+        ),
+    ] = None,
+    channels: Annotated[
+        Whole, _input(metavar="N", help="The channels of raw input.", show_default="the array's")
+    ] = None,
+    input_format: Annotated[
+        Text, _input(metavar="FORMAT", help=f"Of raw input: {_FORMATS}", show_default="s16le")
+    ] = None,
+    rate: Annotated[Whole, _input(metavar="HZ", help="The sample rate.", show_default="the array's")] = None,
+    duration: Annotated[
+        Seconds, _input(metavar="SECONDS", help="Stop after this long.", show_default="until Ctrl-C")
+    ] = None,
     array: options.ArrayOption = None,
     rotate: options.RotateOption = 0.0,
-    mirror: options.MirrorOption = False,
+    mirror: Annotated[bool, array_option(help=options.MIRROR_HELP, show_default=False)] = False,
     profile: options.ProfileOption = "default",
     max_talkers: options.MaxTalkersOption = None,
-    no_injection: options.NoInjectionOption = False,
+    no_injection: Annotated[
+        bool, engine_option("--no-injection/--injection", help=options.NO_INJECTION_HELP, show_default=False)
+    ] = False,
     sensitivity: options.SensitivityOption = 0.5,
     talker: options.TalkerOption = None,
     ignore: options.IgnoreOption = None,
-    linear: options.LinearOption = False,
+    linear: Annotated[bool, engine_option(help=options.LINEAR_HELP, show_default=False)] = False,
     threads: options.ThreadsOption = 1,
     play: Annotated[
-        str | None, typer.Option(metavar="DEVICE", help="Play a talker on each channel of this output.")
+        Texts, _sound(metavar="DEVICE", help="Play a talker on each channel of this output. May be repeated.")
+    ] = None,
+    headphones: Annotated[Text, _sound(metavar="DEVICE", help="Play one talker in both ears.")] = None,
+    follow: Annotated[
+        Text, _sound(metavar="N|speaking", help="The talker for --headphones.", show_default="speaking")
     ] = None,
     play_buffer: Annotated[
-        float, typer.Option(metavar="SECONDS", help="Sound held in hand for --play. Raise it if playback stutters.")
-    ] = 0.1,
-    record: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write a file per talker into this folder.")
+        Seconds,
+        _sound(
+            metavar="SECONDS",
+            help="Sound held in hand for playing. Raise it if playback stutters.",
+            show_default="the least that is safe",
+        ),
     ] = None,
-    duration: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Stop after this long.", show_default="until Ctrl-C")
+    virtual_mics: Annotated[
+        bool, _sound(help="Offer each talker as a microphone under PulseAudio or PipeWire.", show_default=False)
+    ] = False,
+    record: Annotated[Text, _files(metavar="DIR", help="Write a file per talker into this folder.")] = None,
+    utterances: Annotated[Text, _files(metavar="DIR", help="Write a file per stretch of speech.")] = None,
+    output: Annotated[Text, _files(metavar="FILE|-", help="Write raw PCM, with a talker on each channel.")] = None,
+    output_format: Annotated[
+        Text, _files(metavar="FORMAT", help=f"Of --output: {_FORMATS}", show_default="s16le")
     ] = None,
-    force: options.ForceOption = False,
+    events: Annotated[Text, _files(metavar="FILE|-", help="Write who speaks, and from where, as JSON Lines.")] = None,
+    force: Annotated[bool, _files(help="Replace earlier results.", show_default=False)] = False,
+    odas_tracked: Annotated[Text, _odas(metavar="HOST:PORT", help="Send tracked sources, as JSON.")] = None,
+    odas_potential: Annotated[Text, _odas(metavar="HOST:PORT", help="Send potential sources, as JSON.")] = None,
+    odas_separated: Annotated[Text, _odas(metavar="HOST:PORT", help="Send separated sound, as PCM.")] = None,
+    odas_postfiltered: Annotated[Text, _odas(metavar="HOST:PORT", help="Send that same sound here.")] = None,
+    odas_rate: Annotated[Whole, _odas(metavar="HZ", help="The client's sample rate.", show_default="16000")] = None,
+    odas_hop: Annotated[Whole, _odas(metavar="N", help="The client's samples per frame.", show_default="128")] = None,
+    odas_bits: Annotated[Whole, _odas(metavar="N", help="The client's bits per sample.", show_default="16")] = None,
 ) -> None:
-    """Separate the sound of a microphone array while people speak."""
-    with portaudio.exit_even_if_stuck(), StopRequest() as stop:
-        from streambss.geometry.array import MicArray
-        from streambss.io.folder import OutputFolder, check_folder
-        from streambss.live.devices import find_device, list_devices
-        from streambss.live.selection import choose_input, choose_rate
+    """Separate the sound of a microphone array while people speak. Any number of outputs work at once."""
+    from streambss.live import log, portaudio
+    from streambss.live.signals import StopRequest
+    from streambss.live.stderr import logging_to_stderr
 
-        _check_settings(rate, duration, play_buffer, profile)
-        engine = options.engine_arguments(
-            profile, max_talkers, no_injection, sensitivity, talker, ignore, linear, threads
-        )
-        mics = None if array is None else MicArray.load(array)
-        if record is not None:
-            check_folder(record, force=force)
-        devices = list_devices()
-        source, mics = choose_input(devices, device, mics)
-        output = None if play is None else find_device(devices, play, "output")
-        mics = options.orient(mics, rotate, mirror)
-        with portaudio.native_messages_hidden():
-            rate = choose_rate(source, mics, rate)
-        separator = options.build_separator(mics, rate, **engine)
-        settings = engine | {"method": "stream", "rotate_deg": rotate, "mirror": mirror}
+    with portaudio.exit_even_if_stuck(), logging_to_stderr() as console, StopRequest() as stop:
+        from streambss.live.assembly import assemble
+        from streambss.live.config import make_settings
 
-        stop.defer()
-        folder = None if record is None else OutputFolder(record, rate, force=force, sources=no_injection)
-        with portaudio.native_messages_hidden():
-            session = _open_session(source, separator, output, play_buffer, folder, duration, settings)
-            _run(session, stop, folder)
+        try:
+            _run(assemble(make_settings(_typed_flags(context), config), stop.defer), console, stop)
+        except StreambssError as error:
+            log.error(error)  # here, where a standard error that nobody reads cannot hold up the exit
+            raise typer.Exit(1) from None
 
 
-def _check_settings(rate: int | None, duration: float | None, play_buffer: float, profile: str) -> None:
-    from streambss.engine.profiles import PROFILES
-    from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ
-
-    if rate is not None and not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
-        raise StreambssError(f"--rate is in Hz and must be from {MIN_RATE_HZ} to {MAX_RATE_HZ}, not {rate}.")
-    if duration is not None and not 0 < duration < math.inf:
-        raise StreambssError(f"--duration must be more than 0 seconds, not {duration:g}. Leave it out to run on.")
-    if not MIN_PLAY_BUFFER_S <= play_buffer <= MAX_PLAY_BUFFER_S:
-        raise StreambssError(
-            f"--play-buffer must be from {MIN_PLAY_BUFFER_S:g} to {MAX_PLAY_BUFFER_S:g} seconds, not {play_buffer:g}."
-        )
-    suitable = [name for name, settings in PROFILES.items() if settings.live]
-    if profile.lower() not in suitable:
-        raise StreambssError(f"There is no profile {profile!r} for live sound. Use one of: {', '.join(suitable)}.")
+def _typed_flags(context: typer.Context) -> dict[str, Any]:
+    """The options above that are on the command line. The others must not hide the settings file."""
+    return {
+        name: value
+        for name, value in context.params.items()
+        if name != "config" and (source := context.get_parameter_source(name)) and source.name == "COMMANDLINE"
+    }
 
 
-def _open_session(
-    device: "Device",
-    separator: "Separator",
-    output: "Device | None",
-    play_buffer: float,
-    folder: "OutputFolder | None",
-    duration: float | None,
-    settings: dict[str, Any],
-) -> "Session":
-    from streambss.live.capture import Capture
-    from streambss.live.playback import Playback
-    from streambss.live.recorder import Recorder
-    from streambss.live.session import Session
-
-    rate, array, slots = separator.rate, separator.array, separator.slots
-    sinks: list[Sink] = []
-    with ExitStack() as on_failure:
-        if folder is not None:
-            on_failure.enter_context(folder)
-        capture = Capture(device, rate, array.capture_channels)
-        on_failure.callback(capture.stop)
-        if output is not None:
-            playback = Playback(output, rate, slots, play_buffer)
-            sinks.append(playback)
-            console.print(f"Playing on '{output.name}': {playback.channels} channels at {playback.rate} Hz.")
-            if playback.channels < slots:
-                warn(f"The output has too few channels for {slots} talkers, so later talkers share the first ones.")
-        if folder is not None:
-            sinks.append(Recorder(folder, slots))
-            console.print(f"Recording to {folder.path}.")
-        on_failure.pop_all()
-    if not sinks:
-        console.print("Only showing who speaks. Add --play DEVICE to hear them, or --record DIR to keep them.")
-    console.print(f"Array: {array.name}, {len(array)} microphones.")
-    console.print(f"Listening to '{device.name}' at {rate} Hz. Ctrl-C stops.")
-    return Session(capture, separator, sinks, duration, partial(_describe, device, separator, settings))
-
-
-def _describe(device: "Device", separator: "Separator", settings: dict[str, Any]) -> dict[str, Any]:
-    source = {"input": device.name, "input_channels": separator.array.capture_channels}
-    return settings | source | options.describe(separator)
-
-
-def _run(session: "Session", stop: StopRequest, folder: "OutputFolder | None") -> None:
+def _run(session: "Session", console: "Console", stop: "StopRequest") -> None:
+    from streambss.live import log
     from streambss.live.display import display
+    from streambss.live.recorder import Recorder
+    from streambss.live.systemd import Notifier
 
-    with display(console, warn) as observer:
-        session.run(observer, stop)
+    def should_stop() -> bool:
+        systemd.alive()
+        return stop()
+
+    systemd = Notifier()
+    if not session.sinks:
+        log.info("Only showing who speaks. Add --play DEVICE to hear them, or --record DIR to keep them.")
+    session.start()
+    log.info(f"Listening to '{session.summary()['input']}' at {session.separator.rate} Hz. Ctrl-C stops.")
+    systemd.send("READY=1")
+    with display(console) as observer:
+        session.run(should_stop, observer)
     summary = session.summary()
-    console.print(
+    log.info(
         f"Stopped after {summary['duration_s']:.2f} s. Load {summary['load']:.0%}, dropouts: {summary['dropouts']}."
     )
-    if folder is not None and folder.samples and "recording" not in session.failures:
-        names = [file.name for file in folder.files.values()]
-        console.print(f"Wrote {', '.join([*names, 'rest.wav'])} to {folder.path}")
+    for sink in session.sinks:
+        if isinstance(sink, Recorder) and sink.samples and sink.label not in session.failures:
+            names = [file.name for file in sink.files.values()]
+            log.info(f"Wrote {', '.join([*names, 'rest.wav'])} to {sink.path}")
     if session.failures:
         raise StreambssError("\n".join(session.failures.values()))

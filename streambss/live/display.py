@@ -1,6 +1,6 @@
-"""What a live session shows: a table that redraws itself in a terminal, and plain lines anywhere else."""
+"""What a live session shows: a table that redraws itself in a terminal, and lines in the log anywhere else."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console, Group
@@ -8,12 +8,14 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from streambss.live import log
 from streambss.live.meters import FLOOR_DB, Reading
 from streambss.live.parts import Dropouts
 from streambss.live.session import Observer
 from streambss.results import Talker
 
-STATUS_EVERY_S = 10.0
+EARLY_STATUS_S = (10, 60)  # for someone who is watching it start
+STATUS_EVERY_S = 600
 BAR_CELLS = 20
 BAR_RANGE_DB = 80.0  # raw arrays are quiet, so the bar reaches far down
 ARROWS = "→↗↑↖←↙↓↘"  # +x points right and +y up
@@ -21,22 +23,21 @@ COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
 
 
 @contextmanager
-def display(console: Console, warn: Callable[[str], None]) -> Iterator[Observer]:
+def display(console: Console) -> Iterator[Observer]:
     if console.is_terminal and not console.is_dumb_terminal:
         with Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False) as live:
-            yield TableDisplay(live, warn)
+            yield TableDisplay(live).show
     else:
-        yield LineDisplay(console, warn)
+        yield LineDisplay().show
 
 
 class TableDisplay:
-    def __init__(self, live: Live, warn: Callable[[str], None]) -> None:
-        self._live, self._warn = live, warn
-
-    def warn(self, message: str) -> None:
-        self._warn(message)
+    def __init__(self, live: Live) -> None:
+        self._live = live
 
     def show(self, reading: Reading, dropouts: dict[str, Dropouts]) -> None:
+        if getattr(self._live.console.file, "busy", False):  # a paused terminal is owed messages, not old tables
+            return
         plain = self._live.console.options.ascii_only
         table = Table(box=None, pad_edge=False)
         for heading in ("Talker", "Channel", "Azimuth", "Elevation", "", "Level", "dBFS"):
@@ -55,7 +56,7 @@ class TableDisplay:
                 style=COLOURS[(talker.number - 1) % len(COLOURS)] + ("" if talker.active else " dim"),
             )
         table.add_row("rest", "", "", "", " " * 8, _bar(reading.rest_db, plain), _decibels(reading.rest_db))
-        troubled = reading.load > 0.9 or any(place.count for place in dropouts.values())
+        troubled = reading.load > 0.9 or _faults(reading) or any(place.count for place in dropouts.values())
         footer = Text(f"{_clock(reading.time_s)}  {_health(reading, dropouts)}", style="yellow" if troubled else "")
         self._live.update(Group("", table, "", footer), refresh=True)
 
@@ -63,13 +64,9 @@ class TableDisplay:
 class LineDisplay:
     """A line when a talker is found or forgotten, and a status line now and then."""
 
-    def __init__(self, console: Console, warn: Callable[[str], None]) -> None:
-        self._console, self._warn = console, warn
+    def __init__(self) -> None:
         self._known: set[int] = set()
-        self._last_status_s = 0.0
-
-    def warn(self, message: str) -> None:
-        self._warn(message)
+        self._next_status_s = EARLY_STATUS_S[0]
 
     def show(self, reading: Reading, dropouts: dict[str, Dropouts]) -> None:
         known = {talker.number for talker, _ in reading.talkers}
@@ -80,12 +77,13 @@ class LineDisplay:
             if talker.number not in self._known
         ]
         self._known = known
-        if reading.time_s >= self._last_status_s + STATUS_EVERY_S:
-            self._last_status_s = reading.time_s - reading.time_s % STATUS_EVERY_S
+        if reading.time_s >= self._next_status_s:
+            regular_s = (int(reading.time_s) // STATUS_EVERY_S + 1) * STATUS_EVERY_S
+            self._next_status_s = next((early for early in EARLY_STATUS_S if early > reading.time_s), regular_s)
             levels = [f"talker {t.number} at {_azimuth(t)} degrees {_decibels(db)} dBFS" for t, db in reading.talkers]
             lines.append("; ".join([*levels, f"rest {_decibels(reading.rest_db)} dBFS", _health(reading, dropouts)]))
         for line in lines:
-            self._console.print(f"{_clock(reading.time_s)} {line}")
+            log.info(f"{_clock(reading.time_s)} {line}")
 
 
 def _azimuth(talker: Talker) -> int:
@@ -109,4 +107,9 @@ def _clock(seconds: float) -> str:
 
 def _health(reading: Reading, dropouts: dict[str, Dropouts]) -> str:
     lost = [f"{label} {place.count} ({place.seconds:.2f} s)" for label, place in dropouts.items() if place.count]
-    return f"load {reading.load:.0%}, dropouts: {', '.join(lost) or 'none'}"
+    return "; ".join([f"load {reading.load:.0%}, dropouts: {', '.join(lost) or 'none'}", *_faults(reading)])
+
+
+def _faults(reading: Reading) -> list[str]:
+    faults = [f"microphone {n} {state}" for n, state in enumerate(reading.microphones, 1) if state != "ok"]
+    return [*faults, "shedding model updates"] if reading.shedding else faults

@@ -1,27 +1,33 @@
 """One run from a source through the engine to the sinks: starting it, watching it and winding it up."""
 
+import logging
+import threading
 import time
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
+from streambss.errors import StreambssError
+from streambss.live import log
 from streambss.live.meters import Reading
 from streambss.live.parts import Dropouts, Part, Sink, Source
+from streambss.live.reports import Reports
 from streambss.live.worker import Worker
+from streambss.results import Result
 
 if TYPE_CHECKING:
     from streambss.engine.separator import Separator
 
 TICK_S = 0.1
+STOP_S = 5.0  # for the source to stop
+FINISH_S = 20.0  # for all the sinks together to deliver what they hold
+STUCK_TICKS = 300  # an engine that takes none of the waiting input for this long will not recover
 
-
-class Observer(Protocol):
-    def show(self, reading: Reading, dropouts: dict[str, Dropouts]) -> None: ...
-
-    def warn(self, message: str) -> None: ...
+Observer = Callable[[Reading, dict[str, Dropouts]], None]
 
 
 class Session:
-    """Owns its parts from here on. The calling thread only supervises, so it never holds up the sound."""
+    """Owns its parts from here on. The thread that calls `run` only supervises, so it never holds up the sound."""
 
     def __init__(
         self,
@@ -31,77 +37,195 @@ class Session:
         duration_s: float | None = None,
         describe: Callable[[], dict[str, Any]] = dict,
     ) -> None:
-        """`describe` gives further entries for the summary, once the run is over."""
-        self._describe = describe
+        """`describe` gives further entries for the summary."""
+        self.source, self.separator = source, separator
+        self.sinks: tuple[Sink, ...] = ()
         self.failures: dict[str, str] = {}  # by the label of the part
-        self._source, self._separator, self._sinks = source, separator, sinks
-        self._parts: list[Part] = [source, *sinks]
-        self._worker = Worker(source, separator, sinks, duration_s)
-        self._advised: set[str] = set()
+        self._describe = describe
+        self._worker = Worker(source, separator, (), duration_s)
+        self._reports = Reports()
+        self._lock = threading.RLock()  # for the sinks and the failures, which other threads may change
+        self._announced: set[str] = set()
+        self._needs_sinks = bool(sinks)  # a run that began without any is there to be watched
+        self._started = self._over = False
+        self._position = self._still_ticks = 0
+        self._set_sinks(sinks)
 
-    def run(self, observer: Observer, should_stop: Callable[[], bool]) -> None:
-        """Run until the duration is over, `should_stop` says so, the source fails or every sink has.
+    def start(self) -> None:
+        """Start every part. If one cannot start, all are closed and its error is raised."""
+        with self._lock:
+            self._started = True
+            try:
+                for part in reversed(self._parts):
+                    part.start()
+                self._worker.start()
+            except BaseException:
+                self._over = True
+                raise
+            finally:
+                if self._over:
+                    _side_by_side([self.source.stop, *(partial(sink.finish, {}) for sink in self.sinks)], FINISH_S)
 
-        However it ends, all that was captured is separated and delivered, and the sinks are closed.
+    def run(self, should_stop: Callable[[], bool] = bool, observer: Observer | None = None) -> None:
+        """Run until the input or the duration is over, `should_stop` says so, the source fails or no sink is left.
+
+        However it ends, all that was captured is separated and delivered, and the sinks are closed, in bounded time.
         """
+        if not self._started:
+            self.start()
         try:
-            for part in reversed(self._parts):
-                part.start()
-            self._worker.start()
-            while self._worker.running and not should_stop() and self._check_parts(observer):
+            while self._worker.running and not self.source.exhausted and not should_stop() and self._check_parts():
                 self._report(observer)
                 time.sleep(TICK_S)
         finally:
             self._wind_up()
-        self._report(observer)
+            self._report(observer)
+            self._reports.flush(self._parts)
         if self._worker.error is not None:
             raise self._worker.error
 
+    def add_sink(self, sink: Sink) -> None:
+        """Feed this sink too, from the next result on. From any thread."""
+        with self._lock:
+            if self._over:
+                raise StreambssError(f"The run has ended, so the {sink.label} cannot be added.")
+            if any(part.label == sink.label for part in self._parts):
+                raise StreambssError(f"There is a {sink.label} already. Stop it first.")
+            if self._started:
+                sink.start()
+            self._set_sinks([*self.sinks, sink])
+
+    def remove_sink(self, sink: Sink) -> str | None:
+        """Finish this sink and forget it, which frees its label. From any thread. Returns why it failed, if it did."""
+        with self._lock:
+            if self._over or sink not in self.sinks:
+                return self.failures.get(sink.label)
+            summary = self.summary()
+            self._set_sinks([other for other in self.sinks if other is not sink])
+            self._announced.discard(sink.label)
+            failure = self.failures.pop(sink.label, None)
+            self._reports.forget(sink)
+        (trouble,) = _side_by_side([partial(_finish, sink, summary)], FINISH_S)
+        return failure or sink.failure() or (trouble and f"The {sink.label} {trouble}")
+
     def summary(self) -> dict[str, Any]:
+        parts, meters = self._parts, self._worker.meters
         return self._describe() | {
             "complete": not self.failures and self._worker.error is None,
-            "duration_s": self._worker.position / self._separator.rate,
-            "load": round(self._worker.meters.mean_load, 3),
-            "dropouts": sum(part.dropouts.count for part in self._parts),
-            "dropouts_by_place": {
-                part.label: {"count": part.dropouts.count, "seconds": round(part.dropouts.seconds, 3)}
-                for part in self._parts
-            },
+            "duration_s": self._worker.position / self.separator.rate,
+            "load": round(meters.mean_load, 3),
+            "shed_s": round(meters.shed_s, 3),
+            "dropouts": sum(part.dropouts.count for part in parts),
+            "dropouts_by_place": {part.label: _tally(part.dropouts) for part in parts},
+            "outages": {part.label: _tally(away) for part in parts if (away := getattr(part, "outages", None))},
             "failures": list(self.failures.values()),
         }
 
-    def _check_parts(self, observer: Observer) -> bool:
+    @property
+    def _parts(self) -> tuple[Part, ...]:
+        return (self.source, *self.sinks)
+
+    def _set_sinks(self, sinks: Iterable[Sink]) -> None:
+        self.sinks = tuple(sinks)
+        self._worker.sinks = tuple(_Fuse(sink, self.failures) for sink in self.sinks)
+
+    def _check_parts(self) -> bool:
         """Note new failures, and say whether there is any point in going on."""
-        fresh = self._note_failures()
-        sinks_left = [sink for sink in self._sinks if sink.label not in self.failures]
-        if self._source.label in self.failures or (self._sinks and not sinks_left):
-            return False
-        for label in fresh:
-            observer.warn(f"{label.capitalize()} has stopped, and the rest carries on. {self.failures[label]}")
+        with self._lock:
+            self._note_failures()
+            self._watch_engine()
+            fed = [sink for sink in self.sinks if sink.label not in self.failures and not getattr(sink, "ended", False)]
+            if self.source.label in self.failures or "engine" in self.failures:
+                return False
+            if self._needs_sinks and self.sinks and not fed:
+                return False
+            for label in self.failures.keys() - self._announced:
+                self._announced.add(label)
+                log.error(f"{label[0].upper()}{label[1:]} has stopped, and the rest carries on. {self.failures[label]}")
         return True
 
-    def _note_failures(self) -> dict[str, str]:
-        fresh = {part.label: why for part in self._parts if part.label not in self.failures and (why := part.failure())}
-        self.failures.update(fresh)
-        return fresh
-
-    def _report(self, observer: Observer) -> None:
-        while self._worker.warnings:
-            observer.warn(self._worker.warnings.popleft())
+    def _note_failures(self) -> None:
         for part in self._parts:
-            if part.dropouts.count and part.label not in self._advised:
-                self._advised.add(part.label)
-                observer.warn(f"Some sound is missing from the {part.label}. {part.advice}")
-        observer.show(self._worker.meters.reading(), {part.label: part.dropouts for part in self._parts})
+            if part.label not in self.failures and (why := part.failure()):
+                self.failures[part.label] = why
+
+    def _watch_engine(self) -> None:
+        """Counts ticks, not seconds, so that a process that was suspended is not taken for stuck."""
+        is_still = self.source.backlog and self._worker.position == self._position
+        self._position, self._still_ticks = self._worker.position, self._still_ticks + 1 if is_still else 0
+        if self._still_ticks >= STUCK_TICKS:
+            self.failures["engine"] = "The engine has stopped taking input. Check the free memory, and start again."
+
+    def _report(self, observer: Observer | None) -> None:
+        with self._lock:
+            parts = self._parts
+            while self._worker.warnings:
+                self._reports.say(self._worker.warnings.popleft(), logging.WARNING)
+            self._reports.update(parts)
+        if observer is not None:
+            observer(self._worker.meters.reading(), {part.label: part.dropouts for part in parts})
 
     def _wind_up(self) -> None:
-        for sink in self._sinks:
-            sink.expect_end()
-        self._source.stop()
+        with self._lock:
+            self._over = True
+        _side_by_side([sink.expect_end for sink in self.sinks], STOP_S)
+        (trouble,) = _side_by_side([self.source.stop], STOP_S)
+        if trouble:
+            self.failures.setdefault(self.source.label, f"The {self.source.label} {trouble}")
         self._worker.finish()
         if self._worker.abandoned:
-            self._source.dropouts.count += 1
-            self._source.dropouts.samples += self._worker.abandoned
-        for sink in self._sinks:
-            sink.finish(self.summary())
-            self._note_failures()
+            self.source.dropouts.count += 1
+            self.source.dropouts.samples += self._worker.abandoned
+        self._note_failures()
+        summary = self.summary()
+        troubles = _side_by_side([partial(_finish, sink, summary) for sink in self.sinks], FINISH_S)
+        self._note_failures()
+        for sink, trouble in zip(self.sinks, troubles, strict=True):
+            if trouble:
+                self.failures.setdefault(sink.label, f"The {sink.label} {trouble}")
+
+
+class _Fuse:
+    """What the worker sees of a sink: one that raises is cut off, and the others never notice."""
+
+    def __init__(self, sink: Sink, failures: dict[str, str]) -> None:
+        self._sink, self._failures = sink, failures
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sink, name)
+
+    def write(self, result: Result) -> None:
+        if self._sink.label not in self._failures:
+            try:
+                self._sink.write(result)
+            except Exception as error:
+                self._failures[self._sink.label] = f"The {self._sink.label} failed unexpectedly: {error!r}"
+
+
+def _finish(sink: Sink, summary: dict[str, Any]) -> None:
+    sink.expect_end()
+    sink.finish(dict(summary))
+
+
+def _tally(lost: Dropouts) -> dict[str, float]:
+    return {"count": lost.count, "seconds": round(lost.seconds, 3)}
+
+
+def _side_by_side(calls: Sequence[Callable[[], object]], patience_s: float) -> list[str | None]:
+    """Make each call on a thread of its own, and leave behind those that hang. Returns what went wrong with each."""
+    troubles: list[str | None] = [f"did not finish within {patience_s:g} s, so its end may be missing."] * len(calls)
+
+    def attempt(index: int) -> None:
+        try:
+            calls[index]()
+            troubles[index] = None
+        except Exception as error:
+            troubles[index] = f"could not be closed: {error}"
+
+    threads = [threading.Thread(target=attempt, args=[i], name="wind-up", daemon=True) for i in range(len(calls))]
+    for thread in threads:
+        thread.start()
+    deadline = time.monotonic() + patience_s
+    for thread in threads:
+        thread.join(max(deadline - time.monotonic(), 0))
+    return list(troubles)

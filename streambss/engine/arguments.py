@@ -1,0 +1,55 @@
+"""Between a user's options and the Separator: its arguments, and what to tell about it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from streambss.errors import StreambssError
+
+if TYPE_CHECKING:
+    from streambss.engine.separator import Separator
+
+COMPILING = "Compiling the kernels for this CPU and array size. They are cached, so later starts are quick."
+
+
+def engine_arguments(
+    profile: str,
+    max_talkers: int | None,
+    no_injection: bool,
+    sensitivity: float,
+    talker: Sequence[float] | None,
+    ignore: Sequence[str] | None,
+    linear: bool,
+    threads: int,
+) -> dict[str, Any]:
+    """The Separator's keyword arguments for these options."""
+    return {
+        "profile": profile.lower(),
+        "max_talkers": max_talkers,
+        "injection": not no_injection,
+        "sensitivity": sensitivity,
+        "pinned_deg": list(talker or []),
+        "ignored_deg": [_sector(text) for text in ignore or []],
+        "linear": linear,
+        "threads": threads,
+    }
+
+
+def _sector(text: str) -> tuple[float, float]:
+    try:
+        first, last = map(float, text.split(":"))
+    except ValueError:
+        raise StreambssError(f"--ignore takes two azimuths in degrees, such as 340:20, not {text!r}.") from None
+    return first, last
+
+
+def describe(separator: "Separator") -> dict[str, Any]:
+    """The engine's settings and counts, for summary.json."""
+    array = separator.array
+    return {
+        "array": {"name": array.name, "mics": array.positions.round(6).tolist(), "channels": array.channels},
+        "profile": separator.profile,
+        "slots": separator.slots,
+        "lookahead_s": separator.lookahead_s,
+        "frames": separator.frames,
+        "updates": separator.updates,
+    }

@@ -1,0 +1,144 @@
+"""`listen`: what `streambss live` does, for a Python program."""
+
+import inspect
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Self
+
+from streambss.errors import StreambssError
+from streambss.live.assembly import assemble
+from streambss.live.callbacks import CallbackSink, ResultQueue
+from streambss.live.config import make_settings
+from streambss.live.session import TICK_S, Session
+from streambss.results import Result
+
+if TYPE_CHECKING:
+    from streambss.io.utterances import Utterance
+
+
+@contextmanager
+def listen(
+    *,
+    sinks: Iterable[Any] = (),
+    on_utterance: "Callable[[Utterance], object] | None" = None,
+    config: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Iterator["Listening"]:
+    """Separate live sound for as long as the `with` block lasts. Iterate over what it yields for the results.
+
+    `settings` are the options of `streambss live`, with underscores: `array="uma-8", record="meeting"`.
+    A sink is a function that takes a `Result`, or an object with `write(result)` and perhaps `close()`.
+    Each sink, and `on_utterance`, runs on a thread of its own. What one raises is raised again in the block.
+    """
+    chosen = make_settings(settings, config)
+    if callable(sinks) or hasattr(sinks, "write"):
+        sinks = [sinks]
+    methods = {f"sink {number}": _methods(sink) for number, sink in enumerate(sinks, 1)}
+    if on_utterance is not None:
+        _require_plain_function(on_utterance, "on_utterance must be a function that takes an Utterance")
+        if chosen.no_injection:
+            raise StreambssError("no_injection knows no talkers, so on_utterance would get nothing.")
+    session = assemble(chosen)
+    if on_utterance is not None:
+        methods["utterance callback"] = _utterance_methods(on_utterance, session.separator.rate)
+    live = Listening(session, methods)
+    try:
+        yield live
+    finally:
+        live.stop()
+        live._thread.join()
+    live._raise_errors()
+
+
+class Listening:
+    """A run in progress, and an iterator over its results. Its methods may be called from any thread."""
+
+    def __init__(self, session: Session, methods: dict[str, tuple[Any, Any]]) -> None:
+        self.rate, self.slots = session.separator.rate, session.separator.slots
+        self._session, self._queue = session, ResultQueue(self.rate)
+        self._errors: deque[BaseException] = deque()
+        self._callbacks = [CallbackSink(label, self.rate, *pair, self._errors) for label, pair in methods.items()]
+        self._stop, self._over = threading.Event(), threading.Event()
+        for sink in (self._queue, *self._callbacks):
+            session.add_sink(sink)
+        session.start()
+        self._thread = threading.Thread(target=self._run, name="supervise", daemon=True)
+        self._thread.start()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Result:
+        self._queue.want(True)
+        while True:
+            was_over = self._over.is_set()
+            if not was_over:  # afterwards, what was separated before a failure comes first
+                self._raise_errors()
+            if (result := self._queue.take(0 if was_over else TICK_S)) is not None:
+                return result
+            if was_over:
+                self._raise_errors()
+                raise StopIteration
+
+    def wait(self) -> None:
+        """In place of iterating: return when the input or the duration is over, or after `stop`."""
+        self._queue.want(False)
+        while not self._over.wait(TICK_S):
+            self._raise_errors()
+        self._raise_errors()
+
+    def stop(self) -> None:
+        """Take in no more sound. Returns at once; iteration ends after the last result."""
+        self._stop.set()
+
+    def summary(self) -> dict[str, Any]:
+        """The settings and the counts so far, as in summary.json."""
+        return self._session.summary()
+
+    def _run(self) -> None:
+        try:
+            self._session.run(self._stop.is_set)
+            raised = {sink.label for sink in self._callbacks if sink.raised}
+            if failures := [why for label, why in self._session.failures.items() if label not in raised]:
+                raise StreambssError("\n".join(failures))
+        except Exception as error:
+            self._errors.append(error)
+        finally:
+            self._over.set()
+
+    def _raise_errors(self) -> None:
+        """Each is raised once."""
+        if self._errors:
+            raise self._errors.popleft()
+
+
+def _methods(sink: Any) -> tuple[Any, Any]:
+    write = getattr(sink, "write", sink)
+    _require_plain_function(write, "A sink must be a function that takes a Result, or have a write(result) method")
+    return write, getattr(sink, "close", None)
+
+
+def _require_plain_function(function: object, rule: str) -> None:
+    if not callable(function):
+        raise StreambssError(f"{rule}, not {function!r:.60}.")
+    if inspect.iscoroutinefunction(function):
+        raise StreambssError(f"{rule}, and not async: it runs on a thread. Use asyncio.run_coroutine_threadsafe in it.")
+
+
+def _utterance_methods(callback: "Callable[[Utterance], object]", rate: int) -> tuple[Any, Any]:
+    from streambss.io.utterances import Utterances
+
+    utterances, broken = Utterances(rate), False
+
+    def deliver(finished: "list[Utterance]") -> None:
+        nonlocal broken
+        if not broken:
+            broken = True  # stays so if the callback raises
+            for utterance in finished:
+                callback(utterance)
+            broken = False
+
+    return lambda result: deliver(utterances.push(result)), lambda: deliver(utterances.flush())

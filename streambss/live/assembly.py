@@ -1,0 +1,98 @@
+"""Turns settings into a session. Mistakes are found first: before the kernels compile, and before anything is made."""
+
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import count
+from typing import TYPE_CHECKING, Any
+
+from streambss.engine.arguments import COMPILING, describe
+from streambss.geometry.array import MicArray
+from streambss.live import log
+from streambss.live.devices import list_devices
+from streambss.live.outputs import check_outputs, open_outputs
+from streambss.live.selection import choose_input, choose_rate
+from streambss.live.session import Session
+from streambss.live.settings import WRITTEN, Settings
+
+if TYPE_CHECKING:
+    from streambss.engine.separator import Separator
+    from streambss.live.parts import Source
+
+START_FIELD = "{start}"
+
+
+def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: None) -> Session:
+    """A session that is ready to start. Until `before_opening` is called, an interruption leaves nothing behind."""
+    settings, engine = stamped(settings), settings.engine
+    array = MicArray.load(settings.array) if isinstance(settings.array, str) else settings.array
+    speakers = check_outputs(settings)
+    with ExitStack() as on_failure:
+        source: Source
+        if settings.input is None:
+            device, array = choose_input(list_devices(), settings.device, array)
+            name, rate, channels = device.name, choose_rate(device, array, settings.rate), array.capture_channels
+        else:
+            from streambss.live.pipes import open_input
+
+            assert array is not None
+            source = stream = open_input(
+                settings.input,
+                rate=settings.rate,
+                channels=settings.channels,
+                format=settings.input_format or "s16le",
+                array=array,
+            )
+            on_failure.callback(source.stop)
+            name, rate, channels = stream.name, stream.rate, stream.channels
+        separator = _warm_separator(_oriented(array, settings), rate, engine)
+
+        before_opening()
+        if settings.input is None:
+            from streambss.live.capture import Capture
+
+            source = Capture(device, rate, channels)
+            on_failure.callback(source.stop)
+        sinks = []
+        for sink in open_outputs(settings, speakers, rate, separator.slots):
+            on_failure.callback(sink.finish, {})
+            sinks.append(sink)
+        on_failure.pop_all()
+
+    log.info(f"Array: {array.name}, {len(array)} microphones.")
+    fixed: dict[str, Any] = {"method": "stream", "rotate_deg": settings.rotate, "mirror": settings.mirror}
+    fixed |= {"input": name, "input_channels": channels}
+    session = Session(source, separator, sinks, settings.duration, lambda: engine | fixed | describe(separator))
+    for sink in sinks:
+        if hasattr(sink, "describe"):  # it writes summaries along the way
+            sink.describe = session.summary
+    return session
+
+
+def stamped(settings: Settings) -> Settings:
+    """Put the time in place of {start}. The names are new even if the clock has been set back."""
+    patterns = {name: path for name in WRITTEN if START_FIELD in (path := getattr(settings, name) or "")}
+    now = time.strftime("%Y-%m-%d_%H-%M-%S")
+    for attempt in count(1):
+        stamp = now if attempt == 1 else f"{now}_{attempt}"
+        paths: dict[str, Any] = {name: pattern.replace(START_FIELD, stamp) for name, pattern in patterns.items()}
+        if not any(map(os.path.lexists, paths.values())):
+            break
+    return replace(settings, **paths)
+
+
+def _oriented(array: MicArray, settings: Settings) -> MicArray:
+    array = (array.mirrored() if settings.mirror else array).rotated(settings.rotate)
+    for note in filter(None, [array.ambiguity, array.note]):
+        log.info(f"Note: {note}")
+    return array
+
+
+def _warm_separator(array: MicArray, rate: int, arguments: dict[str, Any]) -> "Separator":
+    from streambss.engine.separator import Separator
+    from streambss.kernels.compiling import announce_compiling
+
+    with announce_compiling(lambda: log.info(COMPILING)):
+        return Separator(array, rate, **arguments)

@@ -1,0 +1,127 @@
+"""The sinks that hand results to a Python program: through its own functions and objects, or through an iterator."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from streambss.live.outbox import Outbox
+from streambss.live.parts import Dropouts, Notice
+from streambss.results import Result
+
+BACKLOG_S = 30.0  # how far the program may fall behind before results are dropped
+STALL_S = 15.0  # how long one call may take at the end
+
+
+def _own_copy(result: Result) -> Result:
+    """Sinks share a result's arrays, and a program may well change its own in place."""
+    return replace(result, audio=result.audio.copy(), rest=result.rest.copy(), owners=result.owners.copy())
+
+
+class CallbackSink:
+    """Calls `write` with each result and then `close`, on a thread of its own. What they raise goes to `errors`."""
+
+    advice = "It takes longer than the sound lasts: hand slow work to another thread or process."
+
+    def __init__(
+        self,
+        label: str,
+        rate: int,
+        write: Callable[[Result], object],
+        close: Callable[[], object] | None,
+        errors: deque[BaseException],
+    ) -> None:
+        self.label = label
+        self.notices: deque[Notice] = deque()
+        self._write, self._close, self._errors = write, close, errors
+        self._outbox: Outbox[Result] = Outbox(label, rate, BACKLOG_S, self._consume)
+        self.dropouts = self._outbox.dropouts
+        self._failure: str | None = None
+        self.raised = False
+
+    def start(self) -> None:
+        self._outbox.start()
+
+    def failure(self) -> str | None:
+        return self._failure
+
+    def write(self, result: Result) -> None:
+        self._outbox.put(result, len(result.rest))
+
+    def expect_end(self) -> None:
+        """A callback keeps no pace."""
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        if not self._outbox.close(STALL_S):
+            self._failure = f"The {self.label} has not returned for {STALL_S:g} s, so it misses the last results."
+
+    def _consume(self, results: Iterator[Result]) -> None:
+        for result in results:
+            if not self._call(self._write, _own_copy(result)):
+                break
+        if self._close is not None:
+            self._call(self._close)
+
+    def _call(self, function: Callable[..., object], *arguments: Result) -> bool:
+        try:
+            function(*arguments)
+        except BaseException as error:  # sys.exit() too, which would otherwise end only this thread
+            if not self.raised:
+                self.raised = True
+                self._errors.append(error)
+                self._failure = f"The {self.label} raised {error!r}."
+            return False
+        return True
+
+
+class ResultQueue:
+    """Results that wait for an iterator. When too many do, they all go: one gap, after which the delay is gone."""
+
+    label = "iterator"
+    advice = "The loop over the results is too slow. If it is not needed, call wait()."
+
+    def __init__(self, rate: int) -> None:
+        self.dropouts = Dropouts(rate)
+        self.notices: deque[Notice] = deque()
+        self._results: deque[Result] = deque()
+        self._samples, self._limit = 0, BACKLOG_S * rate
+        self._dropping = self._unwanted = False
+        self._changed = threading.Condition()
+
+    def start(self) -> None:
+        """It needs no thread."""
+
+    def failure(self) -> str | None:
+        return None
+
+    def write(self, result: Result) -> None:
+        with self._changed:
+            if self._unwanted:
+                return
+            if self._samples > self._limit:
+                self.dropouts.count += not self._dropping
+                self.dropouts.samples += sum(len(old.rest) for old in self._results)
+                self._results.clear()
+                self._samples, self._dropping = 0, True
+            self._results.append(result)
+            self._samples += max(len(result.rest), 1)
+            self._changed.notify()
+
+    def expect_end(self) -> None:
+        """An iterator keeps no pace."""
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        """What waits can still be taken."""
+
+    def take(self, timeout_s: float) -> Result | None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._results, timeout_s):
+                return None
+            result = self._results.popleft()
+            self._samples, self._dropping = self._samples - max(len(result.rest), 1), False
+        return _own_copy(result)
+
+    def want(self, wanted: bool) -> None:
+        with self._changed:
+            self._unwanted = not wanted

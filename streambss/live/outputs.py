@@ -1,0 +1,132 @@
+"""The sinks that settings ask for. Each is imported only if it is wanted."""
+
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from streambss.errors import StreambssError
+from streambss.live import log
+from streambss.live.devices import Device, find_device, list_devices
+from streambss.live.parts import Sink
+from streambss.live.settings import STANDARD_STREAM, WRITTEN, Settings, flag
+
+
+@dataclass(frozen=True)
+class Loudspeaker:
+    label: str
+    device: Device
+    follow: int | Literal["speaking"] | None = None
+
+
+def check_outputs(settings: Settings) -> list[Loudspeaker]:
+    """Refuse outputs that cannot work, and change nothing. Returns the output devices, for `open_outputs`."""
+    _check_paths(settings)
+    if settings.output == STANDARD_STREAM and sys.stdout is not None and sys.stdout.isatty():
+        raise StreambssError("--output - would write raw sound to the terminal. Pipe it to a program, or name a file.")
+    if settings.record is not None:
+        from streambss.live.recorder import check_recording
+
+        check_recording(settings.record, force=settings.force, inputs=_input_files(settings))
+    if settings.utterances is not None:
+        from streambss.live.utterances import check_utterances
+
+        check_utterances(Path(settings.utterances), force=settings.force)
+    if settings.virtual_mics:
+        from streambss.live.virtual_mics.server import require_clients
+
+        require_clients()
+    return _find_loudspeakers(settings) if settings.play or settings.headphones is not None else []
+
+
+def open_outputs(settings: Settings, loudspeakers: list[Loudspeaker], rate: int, slots: int) -> Iterator[Sink]:
+    """One at a time, so that the caller can close the earlier ones if a later one is refused."""
+    for loudspeaker in loudspeakers:
+        yield _playback(loudspeaker, rate, slots, settings.play_buffer)
+    for sink in _streams(settings, rate, slots):
+        yield sink
+        log.info(sink.description)
+    if settings.utterances is not None:
+        from streambss.live.utterances import UtteranceFiles
+
+        yield UtteranceFiles(Path(settings.utterances), rate, force=settings.force)
+        log.info(f"Writing utterances to {settings.utterances}.")
+    if settings.record is not None:
+        from streambss.live.recorder import Recorder
+
+        yield Recorder(settings.record, rate, slots, force=settings.force, sources=settings.no_injection)
+        log.info(f"Recording to {settings.record}.")
+
+
+def _streams(settings: Settings, rate: int, slots: int) -> Iterator[Any]:
+    for kind, address in settings.odas.items():
+        from streambss.live.odas import OdasOutput
+
+        yield OdasOutput(kind, address, rate, slots, **_odas_format(settings))
+    if settings.virtual_mics:
+        from streambss.live.virtual_mics import VirtualMics
+
+        yield VirtualMics(rate, slots)
+    if settings.output is not None:
+        from streambss.live.pipes import PcmOutput
+
+        yield PcmOutput(settings.output, rate, slots, settings.output_format or "s16le", settings.force)
+    if settings.events is not None:
+        from streambss.live.pipes import EventOutput
+
+        yield EventOutput(settings.events, rate, settings.force)
+
+
+def _odas_format(settings: Settings) -> dict[str, int]:
+    given = {"odas_rate": settings.odas_rate, "hop": settings.odas_hop, "bits": settings.odas_bits}
+    return {"odas_rate": 16000, "hop": 128, "bits": 16} | {k: value for k, value in given.items() if value is not None}
+
+
+def _playback(loudspeaker: Loudspeaker, rate: int, slots: int, delay_s: float | None) -> Sink:
+    from streambss.live.playback import Playback
+
+    device, follow = loudspeaker.device, loudspeaker.follow
+    playback = Playback(device, rate, slots, delay_s, follow=follow, label=loudspeaker.label)
+    whom = {None: "", "speaking": " whoever speaks"}.get(follow, f" talker {follow}")  # type: ignore[arg-type]
+    log.info(f"Playing{whom} on '{device.name}': {playback.channels} channels at {playback.rate} Hz.")
+    if follow is None and playback.channels < slots:
+        log.warning(f"The output has too few channels for {slots} talkers, so later talkers share the first ones.")
+    return playback
+
+
+def _find_loudspeakers(settings: Settings) -> list[Loudspeaker]:
+    devices = list_devices()
+    found = [
+        Loudspeaker("playback" if number == 1 else f"playback {number}", find_device(devices, query, "output"))
+        for number, query in enumerate(settings.play, 1)
+    ]
+    if settings.headphones is not None:
+        follow: Any = int(settings.follow) if settings.follow and settings.follow.isdecimal() else "speaking"
+        found.append(Loudspeaker("headphones", find_device(devices, settings.headphones, "output"), follow))
+    chosen = [loudspeaker.device for loudspeaker in found]
+    if twice := next((device for device in chosen if chosen.count(device) > 1), None):
+        raise StreambssError(f"'{twice.name}' is named twice in --play and --headphones. Name each output once.")
+    return found
+
+
+def _input_files(settings: Settings) -> list[Path]:
+    return [] if settings.input is None or settings.input == STANDARD_STREAM else [Path(settings.input)]
+
+
+def _check_paths(settings: Settings) -> None:
+    """Outputs must write neither over one another nor over the input."""
+    from streambss.io.folder import is_result
+
+    taken: dict[Path, str] = {}
+    for name in ("input", *WRITTEN):
+        value = getattr(settings, name)
+        if value is None or (value == STANDARD_STREAM and name != "record"):
+            continue
+        path = Path(os.path.realpath(value))
+        if path in taken and path != Path(os.devnull):
+            raise StreambssError(f"{flag(taken[path])} and {flag(name)} both name {value}. Give each its own.")
+        if taken.get(path.parent) == "record" and is_result(path.name):
+            raise StreambssError(f"--record writes {value} itself. Give {flag(name)} another name, or leave it out.")
+        taken[path] = name

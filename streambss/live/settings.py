@@ -1,0 +1,143 @@
+"""All that a live run can be told. The names are those of the flags, the settings file's keys and `listen`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from streambss.engine.arguments import engine_arguments
+from streambss.engine.profiles import PROFILES
+from streambss.errors import StreambssError
+from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ, MicArray
+
+MIN_PLAY_BUFFER_S, MAX_PLAY_BUFFER_S = 0.02, 5.0
+STANDARD_STREAM = "-"
+ODAS_KINDS = ("tracked", "potential", "separated", "postfiltered")
+WRITTEN = ("record", "utterances", "output", "events")  # the settings that name a place to write to
+
+# Settings that mean nothing without one of certain others.
+_BELONGS_TO = {
+    "channels": ("input",),
+    "input_format": ("input",),
+    "follow": ("headphones",),
+    "output_format": ("output",),
+    "odas_rate": tuple(f"odas_{kind}" for kind in ODAS_KINDS),
+    "odas_hop": tuple(f"odas_{kind}" for kind in ODAS_KINDS),
+    "odas_bits": ("odas_separated", "odas_postfiltered"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Refuses values and combinations that are wrong on any machine. None leaves the choice to the part concerned."""
+
+    device: str | None = None
+    input: str | None = None
+    channels: int | None = None
+    input_format: str | None = None
+    rate: int | None = None
+    duration: float | None = None
+
+    array: str | MicArray | None = None
+    rotate: float = 0.0
+    mirror: bool = False
+
+    profile: str = "default"
+    max_talkers: int | None = None
+    no_injection: bool = False
+    sensitivity: float = 0.5
+    talker: tuple[float, ...] = ()
+    ignore: tuple[str, ...] = ()
+    linear: bool = False
+    threads: int = 1
+
+    play: tuple[str, ...] = ()
+    headphones: str | None = None
+    follow: str | None = None
+    play_buffer: float | None = None
+    virtual_mics: bool = False
+
+    record: str | None = None
+    utterances: str | None = None
+    output: str | None = None
+    output_format: str | None = None
+    events: str | None = None
+    force: bool = False
+
+    odas_tracked: str | None = None
+    odas_potential: str | None = None
+    odas_separated: str | None = None
+    odas_postfiltered: str | None = None
+    odas_rate: int | None = None
+    odas_hop: int | None = None
+    odas_bits: int | None = None
+
+    def __post_init__(self) -> None:
+        self._check_values()
+        self._check_combination()
+
+    @property
+    def engine(self) -> dict[str, Any]:
+        """The Separator's keyword arguments."""
+        return engine_arguments(
+            self.profile,
+            self.max_talkers,
+            self.no_injection,
+            self.sensitivity,
+            self.talker,
+            self.ignore,
+            self.linear,
+            self.threads,
+        )
+
+    @property
+    def odas(self) -> dict[str, str]:
+        """The address for each kind of ODAS output that is wanted."""
+        return {kind: address for kind in ODAS_KINDS if (address := getattr(self, f"odas_{kind}")) is not None}
+
+    def _check_values(self) -> None:
+        for name in ("input", *WRITTEN):
+            if getattr(self, name) == "":
+                raise StreambssError(f"{flag(name)} is empty. Give a path, or leave it out.")
+        if self.rate is not None and not MIN_RATE_HZ <= self.rate <= MAX_RATE_HZ:
+            raise StreambssError(f"--rate is in Hz and must be from {MIN_RATE_HZ} to {MAX_RATE_HZ}, not {self.rate}.")
+        if self.duration is not None and not 0 < self.duration < math.inf:
+            raise StreambssError(
+                f"--duration must be more than 0 seconds, not {self.duration:g}. Leave it out to run on."
+            )
+        if self.play_buffer is not None and not MIN_PLAY_BUFFER_S <= self.play_buffer <= MAX_PLAY_BUFFER_S:
+            raise StreambssError(
+                f"--play-buffer must be from {MIN_PLAY_BUFFER_S:g} to {MAX_PLAY_BUFFER_S:g} seconds, "
+                f"not {self.play_buffer:g}."
+            )
+        suitable = [name for name, profile in PROFILES.items() if profile.live]
+        if self.profile.lower() not in suitable:
+            raise StreambssError(
+                f"There is no profile {self.profile!r} for live sound. Use one of: {', '.join(suitable)}."
+            )
+        follow = self.follow
+        if not (follow in (None, "speaking") or (follow and follow.isdecimal() and len(follow) < 10 and int(follow))):
+            raise StreambssError(f"--follow takes a talker's number, from 1, or 'speaking', not {follow!r}.")
+
+    def _check_combination(self) -> None:
+        for name, owners in _BELONGS_TO.items():
+            if getattr(self, name) is not None and all(getattr(self, owner) is None for owner in owners):
+                needed = " or ".join(map(flag, owners))
+                raise StreambssError(f"{flag(name)} has no effect without {needed}. Add that, or leave it out.")
+        if self.input is not None and self.device is not None:
+            raise StreambssError("--input stands in for the device, so it cannot go with --device. Leave one out.")
+        if self.input is not None and self.array is None:
+            raise StreambssError("--input needs --array: a preset from `streambss arrays`, or an array file.")
+        if self.output == self.events == STANDARD_STREAM:
+            raise StreambssError(
+                "--output and --events cannot both go to standard output. Give one of them a file or a named pipe."
+            )
+        if self.utterances == STANDARD_STREAM:
+            raise StreambssError("--utterances takes a folder. For standard output, use --output - or --events -.")
+        directed = [name for name in ("utterances", "events") if getattr(self, name) is not None]
+        directed += [f"odas_{kind}" for kind in self.odas if kind in ("tracked", "potential")]
+        if self.no_injection and directed:
+            raise StreambssError(f"--no-injection knows no talkers, so {flag(directed[0])} would get nothing.")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
