@@ -15,7 +15,7 @@ REMOTE = 2  # times the usual distance to a neighbour: such a microphone may wel
 class NoiseWatch:
     """A microphone is noisy if the others cannot predict it, and it is either far louder or they predict each other.
 
-    Noise that speech rises above is left to the models. It takes three microphones to tell which one is wrong.
+    Noise that recent speech rose above is left to the models. It takes three microphones to tell which one is wrong.
     """
 
     def __init__(self, distances: np.ndarray, hop: int, rate: int) -> None:
