@@ -28,6 +28,11 @@ _REMEDIES = (
 
 def read_toml(path: str | Path, what: str, max_bytes: int) -> dict[str, Any]:
     """The contents of a TOML file, with every key in lower case. `what` names it in messages: "array file"."""
+    return parse_toml(read_text(path, what, max_bytes), f"The {what} {path}")
+
+
+def read_text(path: str | Path, what: str, max_bytes: int, syntax: str = "TOML") -> str:
+    """A file's text, with LF line ends."""
     label = f"The {what} {path}"
     try:
         with Path(path).open("rb") as file:
@@ -39,7 +44,11 @@ def read_toml(path: str | Path, what: str, max_bytes: int) -> dict[str, Any]:
         raise StreambssError(f"{label} is larger than the limit of {max_bytes / 1024:g} KiB. Is it the right file?")
     text = _decode(data)
     if "\0" in text:
-        raise StreambssError(f"{label} is not a text file. Give a file in TOML format.")
+        raise StreambssError(f"{label} is not a text file. Give a file in {syntax} format.")
+    return text
+
+
+def parse_toml(text: str, label: str) -> dict[str, Any]:
     try:
         table = _tidy(_parse(text, label), label)
     except (RecursionError, ValueError):
@@ -47,6 +56,11 @@ def read_toml(path: str | Path, what: str, max_bytes: int) -> dict[str, Any]:
     if not table:
         raise StreambssError(f"{label} is empty. Fill it in and save it again.")
     return table
+
+
+def plain(text: str) -> str:
+    """Undo a word processor's spaces, minus signs and quotes."""
+    return text.translate(_PLAIN)
 
 
 def _decode(data: bytes) -> str:
@@ -64,7 +78,7 @@ def _parse(text: str, label: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError:
         pass
     try:
-        return tomllib.loads(text.translate(_PLAIN))
+        return tomllib.loads(plain(text))
     except tomllib.TOMLDecodeError as error:
         raise StreambssError(f"{label} {_diagnosis(text, error)}") from None
 

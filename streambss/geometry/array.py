@@ -71,7 +71,7 @@ class MicArray:
 
     @classmethod
     def load(cls, name_or_path: str | Path) -> "MicArray":
-        """A preset by its name, in any letter case, or an array file."""
+        """A preset by its name, in any letter case, an array file, or an ODAS configuration (.cfg)."""
         path = find_array_file(name_or_path)
         fields = read_array_file(path)
         try:

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from streambss.errors import StreambssError
-from streambss.textfiles import read_toml
+from streambss.geometry.odasfile import read_odas_config
+from streambss.textfiles import parse_toml, read_text
 
 MAX_BYTES = 64 * 1024
+_TOML_MICS = re.compile(r"^[^\w\n#]*mics[^\w\n=]*=[^\w\n(]*\[", re.IGNORECASE | re.MULTILINE)  # ODAS has ( ) here
 
 # From the keys of the file to the fields of MicArray.
 _FIELDS = {"mics": "positions", "channels": "channels", "name": "name", "note": "note"}
@@ -45,7 +47,11 @@ def find_array_file(name_or_path: str | Path) -> Path:
 
 def read_array_file(path: Path) -> dict[str, Any]:
     """The arguments for MicArray, which checks their values."""
-    table = read_toml(path, "array file", MAX_BYTES)
+    is_cfg = path.suffix.lower() == ".cfg"
+    text = read_text(path, "array file", MAX_BYTES, "ODAS's" if is_cfg else "TOML")
+    if is_cfg and not _TOML_MICS.search(text):
+        return read_odas_config(text, path)
+    table = parse_toml(text, f"The array file {path}")
     device = table.pop("device", {})
     if not isinstance(device, dict):
         raise StreambssError(f"In the array file {path}, `device` must be a table that begins with a line [device].")
