@@ -56,9 +56,10 @@ class TableDisplay:
                 style=COLOURS[(talker.number - 1) % len(COLOURS)] + ("" if talker.active else " dim"),
             )
         table.add_row("rest", "", "", "", " " * 8, _bar(reading.rest_db, plain), _decibels(reading.rest_db))
-        troubled = reading.load > 0.9 or _faults(reading) or any(place.count for place in dropouts.values())
+        troubled = reading.load > 0.9 or any(place.count for place in dropouts.values())
         footer = Text(f"{_clock(reading.time_s)}  {_health(reading, dropouts)}", style="yellow" if troubled else "")
-        self._live.update(Group("", table, "", footer), refresh=True)
+        faults = [Text(fault, style="yellow") for fault in _faults(reading)]
+        self._live.update(Group("", table, "", footer, *faults), refresh=True)
 
 
 class LineDisplay:
@@ -81,7 +82,8 @@ class LineDisplay:
             regular_s = (int(reading.time_s) // STATUS_EVERY_S + 1) * STATUS_EVERY_S
             self._next_status_s = next((early for early in EARLY_STATUS_S if early > reading.time_s), regular_s)
             levels = [f"talker {t.number} at {_azimuth(t)} degrees {_decibels(db)} dBFS" for t, db in reading.talkers]
-            lines.append("; ".join([*levels, f"rest {_decibels(reading.rest_db)} dBFS", _health(reading, dropouts)]))
+            levels.append(f"rest {_decibels(reading.rest_db)} dBFS")
+            lines.append("; ".join([*levels, _health(reading, dropouts), *_faults(reading)]))
         for line in lines:
             log.info(f"{_clock(reading.time_s)} {line}")
 
@@ -107,7 +109,7 @@ def _clock(seconds: float) -> str:
 
 def _health(reading: Reading, dropouts: dict[str, Dropouts]) -> str:
     lost = [f"{label} {place.count} ({place.seconds:.2f} s)" for label, place in dropouts.items() if place.count]
-    return "; ".join([f"load {reading.load:.0%}, dropouts: {', '.join(lost) or 'none'}", *_faults(reading)])
+    return f"load {reading.load:.0%}, dropouts: {', '.join(lost) or 'none'}"
 
 
 def _faults(reading: Reading) -> list[str]:

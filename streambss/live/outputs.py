@@ -1,17 +1,20 @@
 """The sinks that settings ask for. Each is imported only if it is wanted."""
 
 import os
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from streambss.errors import StreambssError
+from streambss.geometry.array import MIN_RATE_HZ
 from streambss.live import log
 from streambss.live.devices import Device, find_device, list_devices
 from streambss.live.parts import Sink
 from streambss.live.settings import STANDARD_STREAM, WRITTEN, Settings, flag
+
+if TYPE_CHECKING:
+    from streambss.live.outlet import Outlet
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,7 @@ class Loudspeaker:
 def check_outputs(settings: Settings) -> list[Loudspeaker]:
     """Refuse outputs that cannot work, and change nothing. Returns the output devices, for `open_outputs`."""
     _check_paths(settings)
-    if settings.output == STANDARD_STREAM and sys.stdout is not None and sys.stdout.isatty():
-        raise StreambssError("--output - would write raw sound to the terminal. Pipe it to a program, or name a file.")
+    list(_streams(settings, MIN_RATE_HZ, 2))  # they check their arguments, and touch nothing until they are started
     if settings.record is not None:
         from streambss.live.recorder import check_recording
 
@@ -48,6 +50,11 @@ def open_outputs(settings: Settings, loudspeakers: list[Loudspeaker], rate: int,
     for sink in _streams(settings, rate, slots):
         yield sink
         log.info(sink.description)
+    if settings.virtual_mics:
+        from streambss.live.virtual_mics import VirtualMics
+
+        yield (microphones := VirtualMics(rate, slots))
+        log.info(microphones.description)
     if settings.utterances is not None:
         from streambss.live.utterances import UtteranceFiles
 
@@ -60,15 +67,11 @@ def open_outputs(settings: Settings, loudspeakers: list[Loudspeaker], rate: int,
         log.info(f"Recording to {settings.record}.")
 
 
-def _streams(settings: Settings, rate: int, slots: int) -> Iterator[Any]:
+def _streams(settings: Settings, rate: int, slots: int) -> Iterator["Outlet[Any]"]:
     for kind, address in settings.odas.items():
         from streambss.live.odas import OdasOutput
 
         yield OdasOutput(kind, address, rate, slots, **_odas_format(settings))
-    if settings.virtual_mics:
-        from streambss.live.virtual_mics import VirtualMics
-
-        yield VirtualMics(rate, slots)
     if settings.output is not None:
         from streambss.live.pipes import PcmOutput
 
@@ -81,7 +84,7 @@ def _streams(settings: Settings, rate: int, slots: int) -> Iterator[Any]:
 
 def _odas_format(settings: Settings) -> dict[str, int]:
     given = {"odas_rate": settings.odas_rate, "hop": settings.odas_hop, "bits": settings.odas_bits}
-    return {"odas_rate": 16000, "hop": 128, "bits": 16} | {k: value for k, value in given.items() if value is not None}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _playback(loudspeaker: Loudspeaker, rate: int, slots: int, delay_s: float | None) -> Sink:
@@ -89,7 +92,7 @@ def _playback(loudspeaker: Loudspeaker, rate: int, slots: int, delay_s: float | 
 
     device, follow = loudspeaker.device, loudspeaker.follow
     playback = Playback(device, rate, slots, delay_s, follow=follow, label=loudspeaker.label)
-    whom = {None: "", "speaking": " whoever speaks"}.get(follow, f" talker {follow}")  # type: ignore[arg-type]
+    whom = "" if follow is None else " whoever speaks" if follow == "speaking" else f" talker {follow}"
     log.info(f"Playing{whom} on '{device.name}': {playback.channels} channels at {playback.rate} Hz.")
     if follow is None and playback.channels < slots:
         log.warning(f"The output has too few channels for {slots} talkers, so later talkers share the first ones.")

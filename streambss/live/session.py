@@ -128,6 +128,8 @@ class Session:
     def _set_sinks(self, sinks: Iterable[Sink]) -> None:
         self.sinks = tuple(sinks)
         self._worker.sinks = tuple(_Fuse(sink, self.failures) for sink in self.sinks)
+        if hasattr(self.source, "wait_for"):  # input that can wait does so for slow sinks
+            self.source.wait_for(self.sinks)
 
     def _check_parts(self) -> bool:
         """Note new failures, and say whether there is any point in going on."""
@@ -151,7 +153,7 @@ class Session:
 
     def _watch_engine(self) -> None:
         """Counts ticks, not seconds, so that a process that was suspended is not taken for stuck."""
-        is_still = self.source.backlog and self._worker.position == self._position
+        is_still = self.source.paced and self.source.backlog and self._worker.position == self._position
         self._position, self._still_ticks = self._worker.position, self._still_ticks + 1 if is_still else 0
         if self._still_ticks >= STUCK_TICKS:
             self.failures["engine"] = "The engine has stopped taking input. Check the free memory, and start again."

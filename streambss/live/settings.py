@@ -131,6 +131,8 @@ class Settings:
             raise StreambssError(
                 "--output and --events cannot both go to standard output. Give one of them a file or a named pipe."
             )
+        if len(set(self.odas.values())) < len(self.odas):
+            raise StreambssError("Two ODAS streams have the same address. Clients listen on a port for each.")
         if self.utterances == STANDARD_STREAM:
             raise StreambssError("--utterances takes a folder. For standard output, use --output - or --events -.")
         directed = [name for name in ("utterances", "events") if getattr(self, name) is not None]
