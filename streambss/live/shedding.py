@@ -12,17 +12,18 @@ class Shedder:
     def __init__(self) -> None:
         self.level = 0
         self._sound_s = self._work_s = self._calm_s = 0.0
+        self._was_busy = False
 
     def note(self, sound_s: float, work_s: float, backlog_s: float) -> int:
         """Take the cost of a block and what still waits behind it, and return the level for the next."""
         self._sound_s += sound_s
         self._work_s += work_s
         if self._sound_s >= JUDGE_S:
-            load, behind = self._work_s / self._sound_s, backlog_s > BEHIND_S
-            self._calm_s = self._calm_s + self._sound_s if load < EASY and not behind else 0.0
-            if behind and load > BUSY:
+            load = self._work_s / self._sound_s
+            self._calm_s = self._calm_s + self._sound_s if load < EASY else 0.0
+            if backlog_s > BEHIND_S and load > BUSY and self._was_busy:
                 self.level = min(self.level + 1, MOST)
             elif self._calm_s >= CALM_S:
                 self.level, self._calm_s = max(self.level - 1, 0), 0.0
-            self._sound_s = self._work_s = 0.0
+            self._sound_s, self._work_s, self._was_busy = 0.0, 0.0, load > BUSY
         return self.level

@@ -66,9 +66,9 @@ def test_updates_are_shed_until_the_computer_keeps_up_and_come_back_after(monkey
     assert 7 < meters.shed_s < 13
 
 
-def test_a_hiccup_sheds_next_to_nothing(monkeypatch):
+def test_a_hiccup_sheds_nothing(monkeypatch):
     computer = SlowComputer(lambda now, level: 300 if 2 < now < 2.1 else 0.1, 16)
-    assert computer.run(monkeypatch).shed_s < 0.5 and max(computer.backlogs_s) > 0.8
+    assert computer.run(monkeypatch).shed_s == 0 and max(computer.backlogs_s) > 0.8
 
 
 def test_input_that_can_wait_is_never_hurried(monkeypatch):
