@@ -35,7 +35,7 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
             device, array = choose_input(list_devices(), settings.device, array)
             name, rate, channels = device.name, choose_rate(device, array, settings.rate), array.capture_channels
         else:
-            from streambss.live.inputs import open_input
+            from streambss.live.pipes import open_input
 
             assert array is not None
             source = stream = open_input(
