@@ -9,6 +9,7 @@ import typer
 from streambss.cli.arrays import arrays
 from streambss.cli.demo import demo
 from streambss.cli.devices import devices
+from streambss.cli.doctor import doctor
 from streambss.cli.evaluate import evaluate
 from streambss.cli.live import live
 from streambss.cli.options import report
@@ -48,6 +49,7 @@ app.command()(simulate)
 app.command()(evaluate)
 app.command()(devices)
 app.command()(arrays)
+app.command()(doctor)
 
 
 def main() -> None:
