@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
@@ -28,11 +29,12 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
     """A session that is ready to start. Until `before_opening` is called, an interruption leaves nothing behind."""
     settings, engine = stamped(settings), settings.engine
     array = MicArray.load(settings.array) if isinstance(settings.array, str) else settings.array
-    speakers = check_outputs(settings)
+    devices = cache(list_devices)  # one scan at most, and none for files and pipes
+    speakers = check_outputs(settings, devices)
     with ExitStack() as on_failure:
         source: Source
         if settings.input is None:
-            device, array = choose_input(list_devices(), settings.device, array)
+            device, array = choose_input(devices(), settings.device, array)
             name, rate, channels = device.name, choose_rate(device, array, settings.rate), array.capture_channels
         else:
             from streambss.live.pipes import open_input
@@ -54,10 +56,10 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
         if settings.input is None:
             from streambss.live.capture import Capture
 
-            source = Capture(device, rate, channels)
+            source = Capture(device, rate, channels, hop_s=separator.hop_s)
             on_failure.callback(source.stop)
         sinks = []
-        for sink in open_outputs(settings, speakers, rate, separator.slots):
+        for sink in open_outputs(settings, speakers, separator):
             on_failure.callback(sink.finish, {})
             sinks.append(sink)
         on_failure.pop_all()

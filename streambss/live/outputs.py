@@ -1,7 +1,7 @@
 """The sinks that settings ask for. Each is imported only if it is wanted."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 from streambss.errors import StreambssError
 from streambss.geometry.array import MIN_RATE_HZ
 from streambss.live import log
-from streambss.live.devices import Device, find_device, list_devices
+from streambss.live.devices import Device, find_device
 from streambss.live.parts import Sink
 from streambss.live.settings import STANDARD_STREAM, WRITTEN, Settings, flag
 
 if TYPE_CHECKING:
+    from streambss.engine.separator import Separator
     from streambss.live.outlet import Outlet
 
 
@@ -24,9 +25,11 @@ class Loudspeaker:
     follow: int | Literal["speaking"] | None = None
 
 
-def check_outputs(settings: Settings) -> list[Loudspeaker]:
+def check_outputs(settings: Settings, devices: Callable[[], list[Device]]) -> list[Loudspeaker]:
     """Refuse outputs that cannot work, and change nothing. Returns the output devices, for `open_outputs`."""
     _check_paths(settings)
+    if settings.output == STANDARD_STREAM and os.isatty(1):
+        raise StreambssError("--output - would write raw sound to the terminal. Pipe it to a program, or name a file.")
     list(_streams(settings, MIN_RATE_HZ, 2))  # they check their arguments, and touch nothing until they are started
     if settings.record is not None:
         from streambss.live.recorder import check_recording
@@ -35,18 +38,19 @@ def check_outputs(settings: Settings) -> list[Loudspeaker]:
     if settings.utterances is not None:
         from streambss.live.utterances import check_utterances
 
-        check_utterances(Path(settings.utterances), force=settings.force)
+        check_utterances(Path(settings.utterances), force=settings.force, inputs=_input_files(settings))
     if settings.virtual_mics:
         from streambss.live.virtual_mics.server import require_clients
 
         require_clients()
-    return _find_loudspeakers(settings) if settings.play or settings.headphones is not None else []
+    return _find_loudspeakers(settings, devices()) if settings.play or settings.headphones is not None else []
 
 
-def open_outputs(settings: Settings, loudspeakers: list[Loudspeaker], rate: int, slots: int) -> Iterator[Sink]:
+def open_outputs(settings: Settings, loudspeakers: list[Loudspeaker], separator: "Separator") -> Iterator[Sink]:
     """One at a time, so that the caller can close the earlier ones if a later one is refused."""
+    rate, slots = separator.rate, separator.slots
     for loudspeaker in loudspeakers:
-        yield _playback(loudspeaker, rate, slots, settings.play_buffer)
+        yield _playback(loudspeaker, separator, settings.play_buffer)
     for sink in _streams(settings, rate, slots):
         yield sink
         log.info(sink.description)
@@ -87,11 +91,13 @@ def _odas_format(settings: Settings) -> dict[str, int]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def _playback(loudspeaker: Loudspeaker, rate: int, slots: int, delay_s: float | None) -> Sink:
+def _playback(loudspeaker: Loudspeaker, separator: "Separator", delay_s: float | None) -> Sink:
     from streambss.live.playback import Playback
 
-    device, follow = loudspeaker.device, loudspeaker.follow
-    playback = Playback(device, rate, slots, delay_s, follow=follow, label=loudspeaker.label)
+    device, follow, slots = loudspeaker.device, loudspeaker.follow, separator.slots
+    playback = Playback(
+        device, separator.rate, slots, delay_s, follow=follow, label=loudspeaker.label, hop_s=separator.hop_s
+    )
     whom = "" if follow is None else " whoever speaks" if follow == "speaking" else f" talker {follow}"
     log.info(f"Playing{whom} on '{device.name}': {playback.channels} channels at {playback.rate} Hz.")
     if follow is None and playback.channels < slots:
@@ -99,8 +105,7 @@ def _playback(loudspeaker: Loudspeaker, rate: int, slots: int, delay_s: float | 
     return playback
 
 
-def _find_loudspeakers(settings: Settings) -> list[Loudspeaker]:
-    devices = list_devices()
+def _find_loudspeakers(settings: Settings, devices: list[Device]) -> list[Loudspeaker]:
     found = [
         Loudspeaker("playback" if number == 1 else f"playback {number}", find_device(devices, query, "output"))
         for number, query in enumerate(settings.play, 1)
