@@ -1,21 +1,37 @@
-"""A ring buffer that carries sound from one thread to another."""
+"""A ring buffer that carries sound from one thread or process to another."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+Allocate = Callable[[tuple[int, ...], Any], np.ndarray]  # (shape, dtype) to an array that starts as zeros
+
+
+def private(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    # np.full touches every page now; np.zeros would leave the page faults to the audio callback.
+    return np.full(shape, 0, dtype)
+
 
 class Ring:
-    """Preallocated float32 storage for one producer and one consumer, with no lock.
+    """Preallocated storage for one producer and one consumer, with no lock.
 
     Each side advances only its own counter, and only after its copy is complete, so the other side never sees a
-    half-written sample. `write` belongs to the producer; `read_into` and `skip` belong to the consumer.
+    half-written sample. `write` belongs to the producer; the rest belongs to the consumer.
     """
 
-    def __init__(self, capacity: int, channels: int) -> None:
-        # np.full touches every page now; np.zeros would leave the page faults to the audio callback.
-        self._store = np.full((capacity, channels), 0.0, np.float32)
+    def __init__(self, capacity: int, channels: int, allocate: Allocate = private, dtype: Any = np.float32) -> None:
+        self._store = allocate((capacity, channels), dtype)
+        self._counters = allocate((2,), np.int64).data
         self.capacity = capacity
-        self.written = 0
-        self.consumed = 0
+
+    @property
+    def written(self) -> int:
+        return self._counters[0]
+
+    @property
+    def consumed(self) -> int:
+        return self._counters[1]
 
     def __len__(self) -> int:
         return self.written - self.consumed
@@ -29,7 +45,7 @@ class Ring:
         head = min(count, self.capacity - start)
         self._store[start : start + head] = block[:head]
         self._store[: count - head] = block[head:]
-        self.written += count
+        self._counters[0] += count
         return True
 
     def read_into(self, out: np.ndarray) -> int:
@@ -39,11 +55,15 @@ class Ring:
         head = min(count, self.capacity - start)
         out[:head] = self._store[start : start + head]
         out[head:count] = self._store[: count - head]
-        self.consumed += count
+        self._counters[1] += count
         return count
+
+    def oldest(self) -> np.ndarray:
+        """The sample that would be read next, if there is one."""
+        return self._store[self.consumed % self.capacity]
 
     def skip(self, count: int) -> int:
         """Discard up to `count` of the oldest samples. Returns how many there were."""
         count = min(count, len(self))
-        self.consumed += count
+        self._counters[1] += count
         return count

@@ -1,8 +1,9 @@
 """The sound devices that PortAudio offers, and finding one by what a user typed."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from streambss.errors import StreambssError
 from streambss.live import portaudio
@@ -36,7 +37,11 @@ class Device:
 
 
 def list_devices() -> list[Device]:
-    sounddevice = portaudio.load()
+    return scan_devices(portaudio.load_afresh())
+
+
+def scan_devices(sounddevice: Any) -> list[Device]:
+    """The devices that there were when PortAudio was last started."""
     host_apis = sounddevice.query_hostapis()
     default_input, default_output = sounddevice.default.device
     return [
@@ -69,6 +74,20 @@ def find_device(devices: Sequence[Device], query: str, kind: Kind) -> Device:
     raise StreambssError(f"No {kind} device fits '{query}'. Give a name or number from these:\n{listing(usable, kind)}")
 
 
+def find_again(devices: Sequence[Device], wanted: Device, kind: Kind, twins: Sequence[str]) -> Device | None:
+    """The device that `wanted` has become, now that numbers may have changed, and never one of its `twins_of`."""
+    alike = sorted(_alike(devices, wanted, kind), key=lambda d: (d.name != wanted.name, d.index != wanted.index))
+    for name in twins:
+        if twin := next((device for device in reversed(alike) if device.name == name), None):
+            alike.remove(twin)
+    return alike[0] if alike else None
+
+
+def twins_of(devices: Sequence[Device], device: Device, kind: Kind) -> list[str]:
+    """The names of other devices of the same make, which must not be taken for this one while it is away."""
+    return [other.name for other in _alike(devices, device, kind) if other.index != device.index]
+
+
 def listing(devices: Iterable[Device], kind: Kind) -> str:
     return "\n".join(f"  {d.index}: {d.name} ({d.host_api}, {d.channels(kind)} ch)" for d in devices)
 
@@ -82,3 +101,13 @@ def _matches(devices: list[Device], query: str, kind: Kind) -> list[Device]:
         return [d for d in devices if (d.is_default_input if kind == "input" else d.is_default_output)]
     words = query.split()
     return [d for d in devices if words and all(word in f"{d.name} {d.host_api}".casefold() for word in words)]
+
+
+def _alike(devices: Sequence[Device], wanted: Device, kind: Kind) -> list[Device]:
+    make = _lasting_name(wanted.name), wanted.host_api
+    return [d for d in devices if d.channels(kind) and (_lasting_name(d.name), d.host_api) == make]
+
+
+def _lasting_name(name: str) -> str:
+    """Without the numbers that depend on when and where it was plugged in: ALSA's "(hw:2,0)", Windows's "(2- USB"."""
+    return re.sub(r"(?<=hw:)\d+(?=,\d+\)$)|(?<=\()\d+- ", "", name)

@@ -34,6 +34,11 @@ pcm.{HEADPHONES} {{ type asym playback.pcm {{ type pulse device "headphones" }} 
 """
 
 
+def null_sink(name, channels):
+    layout = [f"channels={channels}", f"channel_map={','.join(POSITIONS[:channels])}"]
+    return ["module-null-sink", f"sink_name={name}", f"rate={RATE}", "format=float32le", "norewinds=1", *layout]
+
+
 def wait_until(condition, what):
     deadline = time.monotonic() + PATIENCE_S
     while not condition():
@@ -84,17 +89,15 @@ class VirtualSound:
         }
 
     def start(self):
+        """Also after `crash`."""
         folder = self._folder
-        (folder / "alsa.conf").write_text(ALSA_CONFIG)
+        if not (folder / "alsa.conf").exists():
+            (folder / "alsa.conf").write_text(ALSA_CONFIG)
+        (folder / "socket").unlink(missing_ok=True)
         (folder / "client.conf").write_text("autospawn = no\n")
         (folder / "daemon.conf").write_text("enable-remixing = no\nrescue-streams = no\nflat-volumes = no\n")
         # The first sink becomes the default one, whose streams would be moved rather than ended by `unplug`.
-        modules = [
-            f"module-null-sink sink_name={sink} rate={RATE} format=float32le norewinds=1 "
-            f"channels={channels} channel_map={','.join(POSITIONS[:channels])}"
-            for sink, channels in ({"idle": 2} | SINK_CHANNELS).items()
-        ]
-        script = [f"load-module {module}" for module in modules]
+        script = [f"load-module {' '.join(null_sink(*sink))}" for sink in ({"idle": 2} | SINK_CHANNELS).items()]
         script += ["set-default-sink idle", "set-default-source idle.monitor"]
         script += [f"load-module module-native-protocol-unix socket={folder}/socket auth-cookie={folder}/cookie"]
         (folder / "server.pa").write_text("\n".join(script) + "\n")
@@ -147,6 +150,16 @@ class VirtualSound:
     def unplug(self, sink):
         modules = self._pactl("list", "short", "modules").splitlines()
         self._pactl("unload-module", next(line.split()[0] for line in modules if f"sink_name={sink} " in line))
+
+    def plug(self, sink):
+        self._pactl("load-module", *null_sink(sink, SINK_CHANNELS[sink]))
+
+    def suspend(self, sink, suspended=True):
+        self._pactl("suspend-sink", sink, str(int(suspended)))
+
+    def crash(self):
+        self.server.kill()
+        self.server.wait()
 
     def _raw(self, device, sink):
         layout = [f"--channels={SINK_CHANNELS[sink]}", f"--rate={RATE}", "--format=float32le"]
