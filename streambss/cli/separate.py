@@ -51,6 +51,7 @@ def separate(
     force: options.ForceOption = False,
 ) -> None:
     """Separate recordings into a file per talker."""
+    from streambss.cli.termination import closing_on_sigterm
     from streambss.geometry.array import MicArray
     from streambss.io.folder import OutputFolder
 
@@ -74,7 +75,7 @@ def separate(
             report(error)
             failures += 1
             continue
-        with recording, folder:
+        with recording, folder, closing_on_sigterm(folder):
             source = {"input": str(path), "input_channels": recording.channels}
             folder.close(source | settings | runner.run(recording, folder))
         _print_outcome(folder)

@@ -79,19 +79,23 @@ class HourlyFolders:
         self._events += result.events
         self._warnings.update(dict.fromkeys(result.warnings))
         position, end = result.start, result.start + len(result.rest)
-        if self._hour:
-            self._write_notes(self._hour, result)
-            self._fill(self._hour, position)
+        if hour := self._hour:
+            try:
+                self._write_notes(hour, result)
+                self._fill(hour, position)
+            except StreambssError:
+                if position < hour.start + self._length:  # an hour that is over must not hold up the next
+                    raise
         while position < end:
             hour = self._enter((position - self.origin) // self._length, clock_s - end / self._rate)
             self._fill(hour, position)
             span = slice(position - result.start, min(end, hour.start + self._length) - result.start)
-            talkers = result.talkers
-            hour.folder.write(Result(0, result.audio[span], result.rest[span], result.owners[span], talkers, (), ()))
+            sound = result.audio[span], result.rest[span], result.owners[span]
+            hour.folder.write(Result(0, *sound, result.talkers, (), ()))
             hour.heard += span.stop - span.start
             position = result.start + span.stop
             self._write_notes(hour, result)
-        if (hour := self._hour) and hour.folder.samples - hour.checkpoint >= CHECKPOINT_S * self._rate:
+        if hour and hour.folder.samples - hour.checkpoint >= CHECKPOINT_S * self._rate:
             self._checkpoint(hour)
 
     def close(self, end: int, summary: dict[str, Any]) -> None:
@@ -105,9 +109,8 @@ class HourlyFolders:
             return previous
         with writing(self._path):
             remove_earlier(self._path, self._earlier)
-        path, start = self._path / hour_folder(index) if index else self._path, self.origin + index * self._length
-        with writing(path):
-            path.mkdir(parents=True, exist_ok=True)
+        path = self._path / hour_folder(index) if index else self._path
+        start = self.origin + index * self._length
         folder = OutputFolder(path, self._rate, sources=self._sources)
         hour = _Hour(index, start, folder, clock_text(run_began_s + start / self._rate))
         try:

@@ -15,12 +15,13 @@ from streambss.localise.track import HANGOVER_S
 from streambss.results import Result, Talker
 
 FRAME_S = 0.02
-FLOOR_DB = -20  # against the loud parts of the core: weaker frames are not speech
+FLOOR_DB = -25  # against the loud parts of the core: weaker frames are not speech
 ABOVE_NOISE = 4  # and nor are those with less than this times the power of the quietest tenth
 PAUSE_S = 0.4  # an edge does not move across a silence this long
-LATE_S = 0.2  # speech is taken to begin at least this long before it is noticed
+LATE_S = 0.35  # speech is taken to begin at least this long before it is noticed
+NEW_LATE_S = 0.6  # and a newcomer's, since they need more evidence
 REACH_BACK_S, REACH_ON_S = 1.5, 2.0  # how far the edges may move out from the core
-MARGIN_S = 0.2  # kept at each end, for sounds as soft as an "f"
+MARGIN_S = 0.3  # kept at each end, for sounds as soft as an "f"
 BRIDGED_S = 0.5  # a longer loss of input ends every utterance; a shorter one is silence within it
 QUIET_S = 0.2  # the length of the quiet spot at which a monologue is split
 MIN_LONGEST_S = 8
@@ -45,7 +46,7 @@ class _Stretch:
 
     earliest: int
     sightings: list[tuple[int, Talker]]  # the steps at which the talker was active
-    continues: bool = False  # it is the remainder of a split, so it starts at `earliest`
+    begun: int  # the speech has begun by here
 
 
 class Utterances:
@@ -112,7 +113,8 @@ class Utterances:
             return
         for number, talker in active.items():
             earliest = max(now - self._samples(REACH_BACK_S), self._resumed, self._ends.get(number, 0))
-            self._open.setdefault(number, _Stretch(earliest, [])).sightings.append((now, talker))
+            begun = max(earliest, now - self._samples(LATE_S if number in self._ends else NEW_LATE_S))
+            self._open.setdefault(number, _Stretch(earliest, [], begun)).sightings.append((now, talker))
         for number in list(self._open):
             self._split_if_long(number, now)
             if number in active:
@@ -136,18 +138,17 @@ class Utterances:
             del self._open[number]
 
     def _split_if_long(self, number: int, now: int) -> None:
-        stretch = self._open[number]
-        if now - stretch.earliest <= self._longest:
-            return
-        voice = self._history.voice(number, stretch.earliest, now)
-        width = round(QUIET_S / FRAME_S)
-        levels = np.convolve(self._powers(voice), np.ones(width), "same")
-        # In the second half, and with speech still to come.
-        first, last = self._longest // 2, self._last_heard(stretch) - stretch.earliest - self._samples(PAUSE_S)
-        quietest = levels[first // self._frame : min(last, self._longest) // self._frame].argmin()
-        cut = stretch.earliest + (first // self._frame + int(quietest)) * self._frame
-        self._emit(number, voice, self._edges(stretch, voice)[0], cut)
-        self._open[number] = _Stretch(cut, [each for each in stretch.sightings if each[0] > cut], continues=True)
+        while now - (stretch := self._open[number]).earliest > self._longest:
+            voice = self._history.voice(number, stretch.earliest, now)
+            levels = np.convolve(self._powers(voice), np.ones(round(QUIET_S / FRAME_S)), "same")
+            # In the second half, and with speech still to come.
+            latest = min(self._last_heard(stretch) - stretch.earliest - self._samples(PAUSE_S), self._longest)
+            first = self._longest // 2 // self._frame
+            quietest = first + int(levels[first : max(first + 1, latest // self._frame)].argmin())
+            cut = stretch.earliest + quietest * self._frame
+            self._emit(number, voice, self._edges(stretch, voice)[0], cut)
+            later = [each for each in stretch.sightings if each[0] > cut]
+            self._open[number] = _Stretch(cut, later or stretch.sightings[-1:], cut)
 
     def _powers(self, voice: np.ndarray) -> np.ndarray:
         return np.add.reduceat(np.square(voice, dtype=float), np.arange(0, len(voice), self._frame))
@@ -155,8 +156,9 @@ class Utterances:
     def _edges(self, stretch: _Stretch, voice: np.ndarray) -> tuple[int, int]:
         """Where the utterance starts, margin included, and where its speech ends so far."""
         powers, noticed = self._powers(voice), stretch.sightings[0][0]
-        first = 0 if stretch.continues else max(0, noticed - self._samples(LATE_S) - stretch.earliest) // self._frame
-        last = min((max(noticed, self._last_heard(stretch)) - stretch.earliest) // self._frame, len(powers) - 1)
+        first = (stretch.begun - stretch.earliest) // self._frame
+        heard = max(noticed, self._last_heard(stretch), stretch.begun)
+        last = min((heard - stretch.earliest) // self._frame, len(powers) - 1)
         core = powers[first : last + 1]
         level = core @ core / core.sum() if core.any() else 0.0  # weighted by power, so pauses do not lower it
         loud = np.flatnonzero(powers > max(level * 10 ** (FLOOR_DB / 10), ABOVE_NOISE * np.quantile(powers, 0.1)))
@@ -169,7 +171,8 @@ class Utterances:
         audio = voice[start - stretch.earliest : end - stretch.earliest].copy()
         self._ends[number] = end
         if audio.any():
-            direction = _mean_direction([talker for position, talker in stretch.sightings if position <= end])
+            until = max(end, stretch.sightings[0][0])
+            direction = _mean_direction([talker for position, talker in stretch.sightings if position <= until])
             self._done.append(Utterance(number, start / self.rate, end / self.rate, *direction, self.rate, audio))
 
 

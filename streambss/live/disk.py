@@ -5,9 +5,11 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from streambss.io.folder import writing
 from streambss.live.outbox import Outbox
 from streambss.live.parts import Dropouts, Notice
 from streambss.results import Result
@@ -22,7 +24,11 @@ class DiskSink(ABC):
     advice = "The disk is full or is not keeping up: make room, or write to a faster one."
 
     def __init__(self, path: str | Path, rate: int, label: str) -> None:
+        """Makes the folder, so check it first. A new one that stays empty is removed by `finish`."""
         self.path, self.label = Path(path), label
+        with writing(self.path):
+            self._is_new = not self.path.exists()
+            self.path.mkdir(parents=True, exist_ok=True)
         self.dropouts = Dropouts(rate)
         self.notices: deque[Notice] = deque(maxlen=100)
         self._rate = rate
@@ -51,6 +57,9 @@ class DiskSink(ABC):
         self._summary = summary
         if self._outbox.close(STALL_S):
             self._failure = self._trouble
+            if self._is_new:
+                with suppress(OSError):
+                    self.path.rmdir()
         else:
             self._failure = f"The disk that holds {self.path} does not respond, so the files are cut short."
         self._count_dropouts()

@@ -38,9 +38,9 @@ class Recorder(DiskSink):
         `describe` gives the settings and counts for the summaries that are written before `finish`: pass, or later
         assign to the attribute, `Session.summary`. It is called on the recorder's thread.
         """
+        self._hours = HourlyFolders(Path(path), rate, force=force, sources=sources, describe=self._summary_so_far)
         super().__init__(path, rate, label)
-        self.slots, self.describe = slots, describe
-        self._hours = HourlyFolders(self.path, rate, force=force, sources=sources, describe=lambda: self.describe())
+        self.describe, self._slots = describe, slots
         self._awaits_origin = mid_run
         self._retry_at = 0
 
@@ -53,6 +53,9 @@ class Recorder(DiskSink):
     def files(self) -> dict[int, Path]:
         """The latest hour's file for each talker or source, by number."""
         return self._hours.files
+
+    def _summary_so_far(self) -> dict[str, Any]:
+        return {"slots": self._slots, "dropouts": self.dropouts.count} | self.describe()
 
     def _store(self, result: Result, clock_s: float) -> None:
         if self._awaits_origin:

@@ -18,9 +18,8 @@ class UtteranceFiles(DiskSink):
     """
 
     def __init__(self, path: str | Path, rate: int, *, force: bool = False, label: str = "utterances") -> None:
+        self._folder, self._utterances = UtteranceFolder(Path(path), force=force), Utterances(rate)
         super().__init__(path, rate, label)
-        self.count = 0  # of the files written
-        self._folder, self._utterances = UtteranceFolder(self.path, force=force), Utterances(rate)
         self._begun = False
         self._run_began_s = 0.0  # by the wall clock; reckoned anew from each result, since the two clocks drift
 
@@ -47,5 +46,4 @@ class UtteranceFiles(DiskSink):
                 self._note_refusal(error)
                 self._refused.samples += len(utterance.audio)
             else:
-                self.count += 1
                 self._note_recovery()

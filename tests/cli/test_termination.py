@@ -1,0 +1,20 @@
+import signal
+
+import pytest
+
+from streambss.cli.termination import closing_on_sigterm
+from streambss.io.folder import OutputFolder
+from tests.io.results import RATE, stretch, summary
+
+
+def test_sigterm_unwinds_and_the_handler_is_then_gone(tmp_path):
+    earlier = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    try:
+        with pytest.raises(SystemExit, match="143"), OutputFolder(tmp_path, RATE) as folder, closing_on_sigterm(folder):
+            folder.write(stretch(0, 10))
+            assert callable(signal.getsignal(signal.SIGTERM))
+            signal.raise_signal(signal.SIGTERM)
+        assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    assert (summary(tmp_path)["complete"], summary(tmp_path)["samples"]) == (False, 10)
