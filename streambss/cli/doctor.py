@@ -48,7 +48,7 @@ def doctor(
 ) -> None:
     """Check the sound system, the array's channels and the CPU, and say how to mend what is wrong."""
     from streambss.engine import checks
-    from streambss.geometry.array import MicArray
+    from streambss.geometry.array import MAX_MICS, MicArray
     from streambss.live.doctor.examination import Examination
 
     if file is not None and (device is not None or rate is not None):
@@ -62,10 +62,15 @@ def doctor(
     if not checks.profile_named(profile := profile.lower()).live:
         raise StreambssError(f"The profile {profile!r} is for files, and need not keep up. Leave out --profile.")
     checks.thread_count(threads)
+    mics = None if array is None else MicArray.load(array)
+    # Mistakes are refused now, and not after the user has spoken.
+    widest = mics or MicArray([[0.01 * mic, 0] for mic in range(MAX_MICS)])
+    widest.rotated(rotate)
+    checks.slot_count(max_talkers, len(widest), checks.profile_named(profile), 0)
     examination = Examination(
-        None if array is None else MicArray.load(array),
+        mics,
         None if rate is None else checks.rate_hz(rate),
-        lambda mics: (mics.mirrored() if mirror else mics).rotated(rotate),
+        lambda found: (found.mirrored() if mirror else found).rotated(rotate),
         options.console.print,
     )
     if file is None:

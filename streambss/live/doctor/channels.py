@@ -51,6 +51,8 @@ def check_sound(array: MicArray, sound: np.ndarray, rate: int, oriented: MicArra
         yield Finding("Channels", "FAULT", text, "Check the sample format, and the driver or program that made them.")
     mics = array.pick(sound)
     hearing = _listen(oriented or array, sound, rate)
+    if sound.shape[1] < array.capture_channels:  # the microphones alone, which the channel map does not apply to
+        array = replace(array, channels=tuple(range(len(array))), device_channels=None)
     faults = hearing.faults | dict.fromkeys(np.flatnonzero(_is_silent(mics, rate)).tolist(), "silent")
     working = [mic for mic in range(len(array)) if mic not in faults]
     phases = Phases.of(mics, rate, working)
@@ -58,12 +60,11 @@ def check_sound(array: MicArray, sound: np.ndarray, rate: int, oriented: MicArra
     weak = [mic for mic in working if levels[mic] < np.median(levels[working]) - WEAK_DB]
     faults |= dict.fromkeys(weak, "weak") | dict.fromkeys(_inverted(array, phases, working), "inverted")
 
-    channels = array.channels if sound.shape[1] > max(array.channels) else tuple(range(len(array)))
     for fault, remedy in REMEDIES.items():
         if blamed := sorted(mic for mic in faults if faults[mic] == fault):
-            text = f"{fault.capitalize()}: {naming(blamed, channels)}"
+            text = f"{fault.capitalize()}: {naming(blamed, array.channels)}"
             if fault == "duplicate":
-                text += f", the same as {naming(_originals(mics, blamed), channels)}"
+                text += f", the same as {naming(_originals(mics, blamed), array.channels)}"
             yield Finding("Channels", "FAULT", f"{text}.", remedy)
     if hearing.clipped:
         yield Finding("Channels", "FAULT", "The sound is clipped.", "Turn the capture gain down, as with alsamixer.")

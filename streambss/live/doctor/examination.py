@@ -120,7 +120,7 @@ def _record(capture: Capture, samples: int, patience_s: float) -> np.ndarray:
         elif block is not None:
             blocks.append(block)
             samples -= len(block)
-        elif capture.failure() or time.monotonic() > deadline:
+        elif time.monotonic() > deadline:
             break
         else:
             time.sleep(0.02)

@@ -62,9 +62,7 @@ class Modules:
             )
 
     def are_loaded(self) -> bool:
-        return sum(owner[1] == self.sink for _, owner in _owned()) > self._slots and set(self.sources) <= set(
-            server.names("sources").values()
-        )
+        return {*self.sources, f"{self.sink}.monitor"} <= set(server.names("sources").values())
 
     def unload(self) -> None:
         _unload([index for index, owner in _owned() if owner[1] == self.sink])

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from streambss.live.virtual_mics import server
 from streambss.live.virtual_mics.modules import Modules
@@ -39,7 +40,7 @@ class Routing:
                     server.pactl(f"set-default-{kind}", "@NONE@")
 
     def break_loop(self) -> bool:
-        """Move this process's own recording off the virtual microphones. False if it has nowhere else to go.
+        """Move the run's own recording off the virtual microphones. False if it has nowhere else to go.
 
         It gets there if it follows the default source, and a talker becomes the default.
         """
@@ -59,8 +60,18 @@ class Routing:
 
 
 def _own_recordings() -> Iterator[tuple[str, str]]:
-    """The index of each stream that this process records, and of its source."""
+    """The index of each stream that this run records, and of its source."""
     for entry in server.pactl("list", "source-outputs").split("Source Output #")[1:]:
         source = re.search(r"^\s*Source: (\d+)", entry, re.M)
-        if source and f'application.process.id = "{os.getpid()}"' in entry:
+        pid = re.search(r'application\.process\.id = "(\d+)"', entry)
+        if source and pid and _is_our_device_process(pid[1]):
             yield entry.split()[0], source[1]
+
+
+def _is_our_device_process(pid: str) -> bool:
+    """Other children, such as a recogniser that the user's program started, may record the talkers."""
+    try:
+        status, command = (Path("/proc", pid, name).read_bytes() for name in ("status", "cmdline"))
+    except OSError:
+        return False
+    return b"\nPPid:\t%d\n" % os.getpid() in status and b"\0streambss.live.device_process\0" in command

@@ -13,15 +13,16 @@ from typing import Any
 
 from streambss.errors import StreambssError
 from streambss.live.mixing import Fader
-from streambss.live.parts import Dropouts, Notice
-from streambss.live.playback import PlaybackBuffer
+from streambss.live.parts import Notice
+from streambss.live.playback_buffer import PlaybackBuffer, tape_length
+from streambss.live.tape import Tape
 from streambss.live.virtual_mics import server
 from streambss.live.virtual_mics.feed import Feed
 from streambss.live.virtual_mics.modules import Modules
 from streambss.live.virtual_mics.routing import Routing
 from streambss.results import Result
 
-DELAY_S = 0.08  # held in hand: the server asks in bursts, and the engine delivers in hops
+BURST_S = 0.048  # the server asks, and the engine delivers, in bursts of up to this; the delay is made to suit
 RETRY_S = 1.0
 CHECK_S = 10.0  # between checks, when the server announces no change
 DRAIN_S, REMOVE_S = 1.0, 3.0  # how long the end waits for the last sound, and for the server
@@ -36,16 +37,18 @@ class VirtualMics:
 
     def __init__(self, rate: int, slots: int) -> None:
         server.require_clients()
-        self.dropouts = Dropouts(rate)
+        self._tape = Tape(rate, slots, tape_length(rate, None))
+        self._buffer = PlaybackBuffer(rate, slots, None, BURST_S, self._tape)
+        self.dropouts = self._buffer.dropouts
         self.notices: deque[Notice] = deque()
         self._rate, self._slots = rate, slots
         self._modules = Modules(rate, slots)
         self._routing = Routing(self._modules)
         self._fader = Fader(rate, slots)
-        self._buffer: PlaybackBuffer | None = None  # None while the microphones are away
-        self._feed: Feed | None = None
+        self._feed: Feed | None = None  # None while the microphones are away
         self._events: subprocess.Popen[bytes] | None = None
-        self._looped = self._input_over = False
+        self._looped = False
+        self._next_start: int | None = None
         self._failure: str | None = None
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep, name="virtual-mics", daemon=True)
@@ -71,23 +74,26 @@ class VirtualMics:
         return self._failure
 
     def write(self, result: Result) -> None:
-        audio = self._fader.apply(result)
-        if (buffer := self._buffer) is None:
-            self.dropouts.samples += len(audio)
+        if self._next_start not in (None, result.start):
+            self._buffer.restart()
+        self._next_start = result.start + len(result.audio)
+        if not len(audio := self._fader.apply(result)):
+            return
+        if self._feed is None:
+            self._buffer.discard(len(audio) / self._rate)
         else:
-            buffer.put(audio * 0 if self._looped else audio)
+            self._buffer.put(audio * 0 if self._looped else audio)
 
     def expect_end(self) -> None:
-        self._input_over = True
-        if (buffer := self._buffer) is not None:
-            buffer.end()
+        self._buffer.end()
 
     def finish(self, summary: dict[str, Any]) -> None:
         self.expect_end()
         if not self._thread.is_alive():
             return
+        self._buffer.flush()
         deadline = time.monotonic() + DRAIN_S
-        while self._buffer and time.monotonic() < deadline:
+        while len(self._buffer) and self._feed and time.monotonic() < deadline:
             time.sleep(0.01)
         self._stop.set()
         if (events := self._events) is not None:
@@ -134,7 +140,6 @@ class VirtualMics:
         self._hang_up()
         if self._stop.wait(RETRY_S / 2):  # a service manager signals the clients too, just before the end
             return
-        self.dropouts.count += 1
         self._say("The sound server has stopped, stalled or removed the virtual microphones. Trying to restore them.")
         while not self._stop.is_set():
             try:
@@ -151,17 +156,12 @@ class VirtualMics:
         self._events = server.spawn("pactl", "subscribe", stdout=subprocess.PIPE)
         with self._routing.defaults_kept():
             self._modules.load()
-        buffer = PlaybackBuffer(self._rate, self._slots, DELAY_S)
-        buffer.dropouts = self.dropouts
-        self._feed = Feed(self._modules.sink, self._rate, self._slots, buffer.fill)
-        self._buffer = buffer
-        if self._input_over:
-            buffer.end()
+        self._feed = Feed(self._modules.sink, self._rate, self._slots, self._tape.play)
 
     def _hang_up(self) -> None:
         """End the clients, which needs no answer from the server."""
         feed, events = self._feed, self._events
-        self._buffer = self._feed = self._events = None
+        self._feed = self._events = None
         if feed is not None:
             feed.close()
         if events is not None:
