@@ -21,9 +21,10 @@ from tests.needs import require
 RATE = 16000
 PATIENCE_S = 120  # for anything that should take a moment; only a hang uses it up
 ARRAY, SPEAKERS, HEADPHONES = "ReSpeaker_4_Mic_Array", "Speakers", "Headphones"
-SINK_CHANNELS = {"array": 6, "speakers": 4, "headphones": 2}
+EIGHT_MICS = "Eight_Inputs"  # no array that is known by name
+SINK_CHANNELS = {"array": 6, "speakers": 4, "headphones": 2, "eight": 8}
 # ALSA's plugin gives channels these positions, and a sink with other ones would get silence.
-POSITIONS = ["front-left", "front-right", "rear-left", "rear-right", "front-center", "lfe"]
+POSITIONS = ["front-left", "front-right", "rear-left", "rear-right", "front-center", "lfe", "side-left", "side-right"]
 
 ALSA_CONFIG = f"""
 # PortAudio aborts if there is no default device.
@@ -31,6 +32,7 @@ pcm.default {{ type pulse }}
 pcm.{ARRAY} {{ type asym capture.pcm {{ type pulse device "array.monitor" }} }}
 pcm.{SPEAKERS} {{ type asym playback.pcm {{ type pulse device "speakers" }} }}
 pcm.{HEADPHONES} {{ type asym playback.pcm {{ type pulse device "headphones" }} }}
+pcm.{EIGHT_MICS} {{ type asym capture.pcm {{ type pulse device "eight.monitor" }} }}
 """
 
 
@@ -125,11 +127,11 @@ class VirtualSound:
             command = [sys.executable, "-m", "streambss", *map(str, arguments)]
             return Command(self._spawn(command, **{"stderr": output} | options), log)
 
-    def play(self, sound):
-        """Start playing (samples, 6) into the array. The server holds seconds of it, in case this machine is busy."""
+    def play(self, sound, sink="array"):
+        """Start playing (samples, channels). The server holds seconds of it, in case this machine is busy."""
         path = self._folder / f"feed-{len(self._processes)}.raw"
         sound.astype("<f4").tofile(path)
-        return self._spawn(["pacat", *self._raw("array", "array"), "--latency-msec=4000", path])
+        return self._spawn(["pacat", *self._raw(sink, sink), "--latency-msec=4000", path])
 
     @contextmanager
     def listening(self, sink):
