@@ -41,7 +41,8 @@ class OdasOutput(Outlet[_Seated]):
         self._kind, self._address, self._slots, self._bits = kind, address.strip(), slots, bits
         self._clock, self._seating = odas.Clock(rate, odas_rate, hop), odas.Seating()
         content = f"JSON, {odas_rate / hop:.4g} messages a second"
-        if kind in ("separated", "postfiltered"):
+        self._is_sound = kind in ("separated", "postfiltered")
+        if self._is_sound:
             content = f"{Layout(odas.FORMATS[bits], odas_rate, odas.CHANNELS)}, hops of {hop}"
         label = f"ODAS {kind} stream"
         super().__init__(label, f"Sending the {label} ({content}) to {self._address}.", rate)
@@ -70,7 +71,7 @@ class OdasOutput(Outlet[_Seated]):
                         return
                     if time.monotonic() > deadline:
                         raise OSError(ETIMEDOUT, "it has stopped reading")
-                connection.sendall(message, _SEPARATELY)
+                connection.sendall(message, _SEPARATELY if self._is_sound else 0)
 
             yield send
 

@@ -42,7 +42,7 @@ class Outlet(ABC, Generic[Item]):
         self._offered = self._sent = 0  # in samples; each has one writer
         self._connected = True  # until the first attempt fails, so that a consumer who is ready misses nothing
         self._sending_since = math.inf
-        self._waited_for = False
+        self._asked_at = -math.inf  # how much had been offered when the input last offered to wait
         self._finishing, self._abandoned = threading.Event(), False
 
     @abstractmethod
@@ -60,10 +60,9 @@ class Outlet(ABC, Generic[Item]):
     @property
     def congested(self) -> bool:
         """Whether input that can wait should do so, to let the consumer catch up."""
+        self._asked_at = self._offered
         behind = self._offered - self._sent > CONGESTED_S * self.dropouts.rate
-        congested = behind and self._connected and time.monotonic() - self._sending_since < self.patience_s
-        self._waited_for |= congested
-        return congested
+        return behind and self._connected and time.monotonic() - self._sending_since < self.patience_s
 
     def start(self) -> None:
         self._outbox.start()
@@ -79,7 +78,8 @@ class Outlet(ABC, Generic[Item]):
             return
         self._finishing.set()
         deadline = time.monotonic() + FINISH_S
-        patience_s = max(STUCK_S, self.patience_s * self._waited_for)
+        input_waited = self._offered - self._asked_at < self.dropouts.rate  # up to its end, so it should lose nothing
+        patience_s = max(STUCK_S, self.patience_s * input_waited)
         while not self._outbox.close(0.01) and time.monotonic() < min(deadline, self._sending_since + patience_s):
             pass
         self._abandoned = True

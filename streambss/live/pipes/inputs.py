@@ -155,7 +155,7 @@ class Input:
             self._settle(recording.rate, recording.channels, f"{recording.rate} Hz, {recording.channels} channels")
             return recording.blocks(recording.rate // 4), recording.warnings
         # Without O_NONBLOCK, opening a FIFO would wait for its writer, and could not be called off.
-        flags = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0)
+        flags = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_NOCTTY", 0)
         descriptor = os.dup(STDIN) if path is None else os.open(path, flags)
         stack.callback(os.close, descriptor)
         if os.isatty(descriptor):

@@ -1,0 +1,84 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streambss.io.odas import Clock, Hops, Seating, Tracks, potentials
+from streambss.results import Candidate
+from tests.live.consumers import RATE, WebRecorders, positions, result, talker
+
+CLOCK = Clock(RATE, RATE, 128)
+TRACKED = b"""{
+    "timeStamp": 501,
+    "src": [
+        { "id": 1, "tag": "azimuth-270", "x": 0.000, "y": -1.000, "z": 0.000, "activity": 0.000 },
+        { "id": 10, "tag": "dynamic", "x": -0.612, "y": 0.612, "z": 0.500, "activity": 1.000 },
+        { "id": 0, "tag": "", "x": 0.000, "y": 0.000, "z": 0.000, "activity": 0.000 },
+        { "id": 0, "tag": "", "x": 0.000, "y": 0.000, "z": 0.000, "activity": 0.000 }
+    ]
+}
+"""
+POTENTIAL = b"""{
+    "timeStamp": 501,
+    "src": [
+        { "x": 0.866, "y": 0.500, "z": 0.000, "E": 0.290 },
+        { "x": 0.000, "y": 0.000, "z": 1.000, "E": 0.000 },
+        { "x": 0.000, "y": 0.000, "z": 1.000, "E": 0.000 },
+        { "x": 0.000, "y": 0.000, "z": 1.000, "E": 0.000 }
+    ]
+}
+"""
+
+
+def test_messages_have_odas_layout():
+    pinned, seating = talker(1, 0, 270, active=False), Seating()
+    seating.follow(result(0, talkers=[pinned], slots=2, events=()))
+    later = result(499 * 128, 256, [pinned, talker(10, 1, 135, 30)], 2, candidates=(Candidate(30, None, 0.29),))
+    seating.follow(later)
+    assert list(Tracks(CLOCK).push(later, seating.slots, seating.tags))[1] == TRACKED
+    assert list(potentials(CLOCK, later))[1] == POTENTIAL
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(st.lists(st.tuples(st.sets(st.integers(0, 5)), st.sampled_from(["stays", "reconnects", "restarts"]))))
+def test_odas_web_records_each_talker_from_their_own_channel(steps):
+    seating, tracks, web, holders, count = Seating(), Tracks(CLOCK), WebRecorders(), {}, 0
+    for index, (handed_over, client) in enumerate(steps):
+        for slot in handed_over:
+            holders[slot] = count = count + 1
+        tracks, web = tracks if client == "stays" else Tracks(CLOCK), WebRecorders() if client == "restarts" else web
+        owners = np.tile([holders.get(slot, 0) for slot in range(6)], (256, 1))
+        talkers = [talker(number, slot) for slot, number in holders.items()]
+        now = result(256 * index, 256, talkers, 6, audio=owners / 2**15, owners=owners)
+        seating.follow(now)
+        for message in map(json.loads, tracks.push(now, seating.slots, {})):
+            web.take(message)
+            assert web.ids == [source["id"] for source in message["src"]]
+        heard = np.frombuffer(next(Hops(CLOCK, 16).push(0, now.audio, seating.slots)), "<i2")[:4]
+        assert web.ids == heard.tolist() and np.count_nonzero(heard) == min(len(holders), 4)
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(st.lists(st.tuples(st.sampled_from([0, 0, 0, 1, 77, 5000]), st.integers(1, 600))))
+def test_each_hop_of_sound_has_the_message_of_the_same_time(blocks):
+    hops, start = Hops(CLOCK, 16), 0
+    for lost, samples in blocks:
+        now = result(start + lost, samples)
+        start += lost + samples
+        ends = [positions(hop)[-1] + 1 for hop in hops.push(now.start, now.audio, range(4))]
+        assert ends == [128 * json.loads(message)["timeStamp"] for message in potentials(CLOCK, now)]
+
+
+@pytest.mark.parametrize(("rate", "odas_rate", "hop"), [(48000, 16000, 128), (16000, 44100, 441)])
+def test_sound_is_resampled_in_place(rate, odas_rate, hop):
+    def tone(rate):
+        return 0.5 * np.sin(2 * np.pi * 1000 * np.arange(2 * rate) / rate)
+
+    hops, sound = Hops(Clock(rate, odas_rate, hop), 32), np.outer(tone(rate), [0, 1]).astype(np.float32)
+    sent = [data for at in range(0, len(sound), 700) for data in hops.push(at, sound[at : at + 700], (1, 0))]
+    sent += hops.flush()
+    assert [len(data) for data in sent] == [hop * 16] * (2 * odas_rate // hop)
+    heard = np.frombuffer(b"".join(sent), "<i4").reshape(-1, 4) / 2**31
+    assert np.abs(heard[:, 0] - tone(odas_rate))[500:-500].max() < 1e-4 and not heard[:, 1:].any()
