@@ -13,6 +13,7 @@ from streambss.live.tape import Tape
 SLACK_S = 0.2  # how much more than the wanted delay may pile up before it is cut at once
 STRETCH_S = 0.03  # a lasting excess beyond the dead band and this is cut too; a smaller one is resampled away
 PATIENCE_S = 0.5  # how long late sound may go without gaining ground before the delay is set afresh
+SAME_UNDERRUN_S = 0.1  # a worker that has only just caught up may slip again
 SPLICE_S = 0.004
 
 
@@ -26,7 +27,7 @@ class PlaybackBuffer:
     def __init__(
         self, rate: int, channels: int, delay_s: float | None, hop_s: float = DEFAULT_HOP_S, tape: Tape | None = None
     ) -> None:
-        """`put` takes sound at `rate`. The device calls `fill`, or plays a `tape` of its own rate in another process."""
+        """`put` takes sound at `rate`. The device calls `fill`, or plays a shared `tape` at that tape's rate."""
         tape = tape or Tape(rate, channels, tape_length(rate, delay_s))
         self.fill = tape.play
         self.dropouts = Dropouts(tape.rate)
@@ -43,6 +44,7 @@ class PlaybackBuffer:
         self._cutting = False
         self._to_cut = self._missed = self._underflows = 0
         self._late_since, self._late_by = 0.0, 0
+        self._last_underrun = -math.inf
         self._begin_reading(0.0)
 
     def __len__(self) -> int:
@@ -71,7 +73,8 @@ class PlaybackBuffer:
     def flush(self) -> None:
         if self._placed:
             self._lay(self._resampler.flush())
-        self._count_missed()
+        if self._missed:
+            self._end_underrun(self._tape.clock())
 
     def _lay(self, block: np.ndarray) -> None:
         now, tape = self._tape.clock(), self._tape
@@ -99,7 +102,9 @@ class PlaybackBuffer:
         self._underflows = underflows
 
     def _place(self, now: float) -> None:
-        self._move(max(self._tape.head + round(self.delay.seconds * self._rate) - self._position, 0), now)
+        head = round((now - self._tape.origin) * self._rate) if self._is_running(now) else self._tape.head
+        wanted = max(head + round(self.delay.seconds * self._rate), self._tape.head)
+        self._move(max(wanted - self._position, 0), now)
         self._placed, self._settled, self._to_cut = True, False, 0
 
     def _move(self, samples: int, now: float) -> None:
@@ -112,17 +117,18 @@ class PlaybackBuffer:
         self._drift.reset()
         self._begin_reading(now)
 
+    def _is_running(self, now: float) -> bool:
+        return abs(now - self._tape.origin - self._tape.head / self._rate) < SLACK_S
+
     def _begin_reading(self, now: float) -> None:
         self._reading_since, self._origin, self._arrival = now, math.inf, math.inf
 
     def _measure(self, now: float) -> None:
         """Threads are often late and never early, so the earliest callback and block show where the clocks stand."""
-        origin = self._tape.origin
-        is_running = abs(now - origin - self._tape.head / self._rate) < SLACK_S
-        if self._to_cut or not is_running:
+        if self._to_cut or not self._is_running(now):
             self._begin_reading(now)
             return
-        self._origin = min(self._origin, origin)
+        self._origin = min(self._origin, self._tape.origin)
         self._arrival = min(self._arrival, now - self._position / self._rate)
         if now - self._reading_since < READING_S:
             return
@@ -176,17 +182,19 @@ class PlaybackBuffer:
                 self._missed += late - missed
                 self._place(now)
         if self._missed:
-            self._count_missed()
-            before_s = self.delay.seconds
-            if self.delay.note_underrun(now):
-                self._move(round((self.delay.seconds - before_s) * self._rate), now)
+            self._end_underrun(now)
         return block
 
-    def _count_missed(self) -> None:
-        if self._missed and self._sounded:
-            self.dropouts.count += 1
+    def _end_underrun(self, now: float) -> None:
+        is_new = now - self._last_underrun > SAME_UNDERRUN_S
+        if self._sounded:
+            self.dropouts.count += is_new
             self.dropouts.samples += self._missed
         self._missed = 0
+        if is_new:
+            self._last_underrun, before_s = now, self.delay.seconds
+            if self.delay.note_underrun(now):
+                self._move(round((self.delay.seconds - before_s) * self._rate), now)
 
     def _count_cut(self, samples: int) -> None:
         self.dropouts.count += not self._cutting
