@@ -20,7 +20,9 @@ _sound = partial(typer.Option, rich_help_panel="Sound outputs")
 _files = partial(typer.Option, rich_help_panel="Files and pipes ({start} in a path becomes the date and time)")
 _odas = partial(typer.Option, rich_help_panel="Outputs for ODAS's clients")
 _FORMATS = "s16le, s24le, s32le or f32le."
-Text, Texts, Whole, Seconds = str | None, list[str] | None, int | None, float | None
+Text = str | None
+Whole = int | None
+Seconds = float | None
 
 
 def live(
@@ -67,7 +69,8 @@ def live(
     linear: Annotated[bool, engine_option(help=options.LINEAR_HELP, show_default=False)] = False,
     threads: options.ThreadsOption = 1,
     play: Annotated[
-        Texts, _sound(metavar="DEVICE", help="Play a talker on each channel of this output. May be repeated.")
+        list[str] | None,
+        _sound(metavar="DEVICE", help="Play a talker on each channel of this output. May be repeated."),
     ] = None,
     headphones: Annotated[Text, _sound(metavar="DEVICE", help="Play one talker in both ears.")] = None,
     follow: Annotated[

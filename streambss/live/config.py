@@ -83,6 +83,10 @@ def _located(name: str, value: Any, folder: Path) -> Any:
     """Paths count from the file's folder, since a service's working folder is anywhere."""
     if name not in ("array", "input", *WRITTEN) or value in ("", STANDARD_STREAM):
         return value
+    try:
+        os.fsencode(value)
+    except UnicodeEncodeError:
+        raise StreambssError(f"This locale cannot spell the path {value}. Set LC_ALL=C.UTF-8.") from None
     path = folder.absolute() / os.path.expanduser(value)  # noqa: PTH111 (Path's raises on an unknown user)
     is_preset = name == "array" and not Path(value).suffix and len(Path(value).parts) == 1 and not os.path.isfile(path)  # noqa: PTH113
     return value if is_preset else str(path)

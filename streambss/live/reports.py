@@ -1,4 +1,4 @@
-"""Logs what the parts of a run have to say, seldom enough that days of it can be read."""
+"""Logs what the parts of a run have to say, seldom enough that days of it can be read, and counts their outages."""
 
 import logging
 import re
@@ -86,3 +86,29 @@ class Reports:
             pause_s = min(2 * told.pause_s, LONGEST_PAUSE_S)
         log.log(logging.WARNING, text)
         self._told[part.label] = _Told(lost, now + pause_s, pause_s)
+
+
+class Outages:
+    """How often each device has been away, and for how long, from when that was noticed."""
+
+    def __init__(self) -> None:
+        self._totals: dict[str, tuple[int, float]] = {}
+        self._latest: dict[str, tuple[float, float]] = {}  # when it began, and up to when it is counted
+
+    def update(self, parts: Iterable[Part]) -> None:
+        now = time.monotonic()
+        for part in parts:
+            if (since := _away_since(part)) is not None:
+                count, seconds = self._totals.get(part.label, (0, 0.0))
+                began, counted = self._latest.get(part.label, (None, since))
+                if began != since:
+                    count, counted = count + 1, since
+                self._totals[part.label], self._latest[part.label] = (count, seconds + now - counted), (since, now)
+
+    def summary(self) -> dict[str, dict[str, float]]:
+        return {label: {"count": n, "seconds": round(s, 1)} for label, (n, s) in self._totals.copy().items()}
+
+
+def _away_since(part: Part) -> float | None:
+    """Only the parts that hold a device's stream can be away."""
+    return getattr(getattr(part, "_stream", None), "away_since", None)

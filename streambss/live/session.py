@@ -11,7 +11,7 @@ from streambss.errors import StreambssError
 from streambss.live import log
 from streambss.live.meters import Reading
 from streambss.live.parts import Dropouts, Part, Sink, Source
-from streambss.live.reports import Reports
+from streambss.live.reports import Outages, Reports
 from streambss.live.worker import Worker
 from streambss.results import Result
 
@@ -43,7 +43,7 @@ class Session:
         self.failures: dict[str, str] = {}  # by the label of the part
         self._describe = describe
         self._worker = Worker(source, separator, (), duration_s)
-        self._reports = Reports()
+        self._reports, self._outages = Reports(), Outages()
         self._lock = threading.RLock()  # for the sinks and the failures, which other threads may change
         self._announced: set[str] = set()
         self._needs_sinks = bool(sinks)  # a run that began without any is there to be watched
@@ -116,8 +116,10 @@ class Session:
             "load": round(meters.mean_load, 3),
             "shed_s": round(meters.shed_s, 3),
             "dropouts": sum(part.dropouts.count for part in parts),
-            "dropouts_by_place": {part.label: _tally(part.dropouts) for part in parts},
-            "outages": {part.label: _tally(away) for part in parts if (away := getattr(part, "outages", None))},
+            "dropouts_by_place": {
+                part.label: {"count": part.dropouts.count, "seconds": round(part.dropouts.seconds, 3)} for part in parts
+            },
+            "outages": self._outages.summary(),
             "failures": list(self.failures.values()),
         }
 
@@ -164,6 +166,7 @@ class Session:
             while self._worker.warnings:
                 self._reports.say(self._worker.warnings.popleft(), logging.WARNING)
             self._reports.update(parts)
+            self._outages.update(parts)
         if observer is not None:
             observer(self._worker.meters.reading(), {part.label: part.dropouts for part in parts})
 
@@ -207,10 +210,6 @@ class _Fuse:
 def _finish(sink: Sink, summary: dict[str, Any]) -> None:
     sink.expect_end()
     sink.finish(dict(summary))
-
-
-def _tally(lost: Dropouts) -> dict[str, float]:
-    return {"count": lost.count, "seconds": round(lost.seconds, 3)}
 
 
 def _side_by_side(calls: Sequence[Callable[[], object]], patience_s: float) -> list[str | None]:

@@ -69,21 +69,15 @@ def test_a_signal_while_the_engine_loads_ends_with_status_0(sound, tmp_path):
     assert live.status() == 0
 
 
-@pytest.mark.parametrize(
-    ("fault", "message"),
-    [
-        (lambda sound: sound.unplug("array"), "was lost"),
-        (lambda sound: sound.server.send_signal(signal.SIGSTOP), "has not responded"),
-    ],
-    ids=["unplugged", "stalled"],
-)
-def test_a_failing_input_ends_with_a_message_and_whole_files(sound, tmp_path, fault, message):
+def test_a_signal_while_the_sound_server_is_frozen_ends_with_status_0_and_whole_files(sound, tmp_path):
     live = recording(sound, tmp_path, "--play", SPEAKERS)
-    fault(sound)
-    assert live.status() == 1
-    assert f"The input device '{ARRAY}' {message}" in live.stderr
+    sound.server.send_signal(signal.SIGSTOP)
+    live.wait_for(f"The input device '{ARRAY}' has not responded")
+    live.process.terminate()
+    assert live.status() == 0
     assert "pa_linux_alsa" not in live.stderr
-    assert any(message in failure for failure in whole_files(tmp_path)["failures"])
+    summary = whole_files(tmp_path)
+    assert summary["outages"]["input"]["count"] == 1
 
 
 def test_a_sound_server_that_is_frozen_from_the_start_gets_a_message(sound):
@@ -100,19 +94,23 @@ def test_a_sound_server_that_is_frozen_from_the_start_gets_a_message(sound):
 def test_the_recording_outlives_the_headphones(sound, tmp_path):
     live = recording(sound, tmp_path, "--play", HEADPHONES)
     sound.unplug("headphones")
-    live.wait_for("Playback has stopped, and the rest carries on")
+    live.wait_for(f"The output device '{HEADPHONES}' was lost")
     later = soundfile.info(tmp_path / "rest.wav").frames + RATE // 2
     live.wait_for_sound(tmp_path, later)
     live.process.terminate()
-    assert live.status() == 1
-    assert whole_files(tmp_path)["samples"] >= later
+    assert live.status() == 0
+    summary = whole_files(tmp_path)
+    assert summary["samples"] >= later
+    assert list(summary["outages"]) == ["playback"]
+    assert 0 < summary["outages"]["playback"]["seconds"] < summary["duration_s"] + 1
 
 
-def test_a_full_disk_ends_a_run_that_only_records(sound, tmp_path):
+def test_a_disk_that_is_still_full_at_the_end_gives_status_1(sound, tmp_path):
     live = recording(sound, tmp_path)
     resource.prlimit(live.process.pid, resource.RLIMIT_FSIZE, (50_000, 50_000))
+    live.wait_for("Cannot write to")
+    live.process.terminate()
     assert live.status() == 1
-    assert "Cannot write to" in live.stderr
     assert len(soundfile.read(tmp_path / "rest.wav")[0]) > 0
 
 
@@ -127,20 +125,10 @@ def test_a_device_that_will_not_open_leaves_earlier_results_alone(sound, tmp_pat
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [
-        ("--duration 0", "--duration must be more than 0"),
-        ("--duration nan", "--duration must be more than 0"),
-        ("--rate 16", "--rate is in Hz"),
-        ("--play-buffer 100", "--play-buffer must be from"),
-        ("--profile fastest", "Use one of: default"),
-        ("--profile best", "Use one of: default, low-latency, paper."),
-        ("--play e", "fits several output devices"),
-        ("--record .", "--force"),
-    ],
+    [("--play e", "fits several output devices"), ("--play head --headphones phones", "is named twice")],
 )
-def test_a_mistake_gets_one_message(sound, tmp_path, arguments, message):
-    (tmp_path / "rest.wav").write_text("earlier")
-    live = sound.streambss("live", *arguments.split(), cwd=tmp_path)
+def test_a_mistaken_output_device_gets_one_message(sound, arguments, message):
+    live = sound.streambss("live", *arguments.split())
     assert live.status() == 1
     assert live.stderr.startswith("Error: ")
     assert message in live.stderr

@@ -15,9 +15,9 @@ DROPOUTS = {"input": Dropouts(1000, 2, 250), "playback": Dropouts(1000)}
 
 def shown(readings, terminal, encoding="utf-8"):
     file = io.TextIOWrapper(io.BytesIO(), encoding)
-    with display(Console(file=file, force_terminal=terminal, width=80, _environ={}), print) as observer:
+    with display(Console(file=file, force_terminal=terminal, width=80, _environ={})) as observer:
         for reading in readings:
-            observer.show(reading, DROPOUTS)
+            observer(reading, DROPOUTS)
     file.seek(0)
     return file.read()
 
@@ -31,16 +31,31 @@ def test_a_terminal_shows_talkers_directions_levels_load_and_dropouts(encoding, 
     assert "1:02:05  load 42%, dropouts: input 2 (0.25 s)" in text
 
 
-def test_a_log_gets_plain_lines_for_changes_and_a_status_every_ten_seconds():
-    talkers = {0: (), 1: ((FIRST, -40),), 2: ((FIRST, -40),), 9: ((SECOND, -31),), 10: ((SECOND, -31),)}
-    talkers[11] = talkers[10]
-    assert shown([Reading(time, known, -60, 0.42) for time, known in talkers.items()], False).splitlines()[:3] == [
+def test_a_log_gets_plain_lines_for_changes(caplog):
+    caplog.set_level("INFO", "streambss")
+    talkers = {0: (), 1: ((FIRST, -40),), 2: ((FIRST, -40),), 8: ((SECOND, -31),), 9: ((SECOND, -31),)}
+    assert shown([Reading(time, known, -60, 0.42) for time, known in talkers.items()], False) == ""
+    assert caplog.messages == [
         "0:00:01 talker 1 found at 0 degrees, on channel 1",
-        "0:00:09 talker 1 is forgotten",
-        "0:00:09 talker 5 found at 90 degrees, on channel 2",
+        "0:00:08 talker 1 is forgotten",
+        "0:00:08 talker 5 found at 90 degrees, on channel 2",
     ]
-    status = shown([Reading(time, (), -60, 0.42) for time in range(25)], False).splitlines()
-    assert status == [f"0:00:{time} rest -60 dBFS; load 42%, dropouts: input 2 (0.25 s)" for time in (10, 20)]
+
+
+def test_a_log_gets_a_status_soon_and_then_every_ten_minutes(caplog):
+    caplog.set_level("INFO", "streambss")
+    shown([Reading(time, (), -60, 0.42) for time in range(1300)], False)
+    times = ("0:00:10", "0:01:00", "0:10:00", "0:20:00")
+    assert caplog.messages == [f"{time} rest -60 dBFS; load 42%, dropouts: input 2 (0.25 s)" for time in times]
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_microphones_that_are_left_out_and_shedding_are_shown(terminal, caplog):
+    caplog.set_level("INFO", "streambss")
+    text = shown([Reading(10, (), -60, 0.42, ("ok", "noisy", "ok"), 1)], terminal) + caplog.text
+    assert "microphone 2 noisy" in text
+    assert "shedding model updates" in text
+    assert "microphone 1" not in text
 
 
 def test_meters_give_each_talker_the_level_of_their_slot():

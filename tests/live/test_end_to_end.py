@@ -1,7 +1,10 @@
-"""The real command, through PortAudio's callbacks, against `separate` on the same scene."""
+"""The real command, through PortAudio's callbacks and with every kind of output, against `separate` on one scene."""
 
 import json
+import os
 import signal
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,7 +18,9 @@ from streambss.lab.rendering import render
 from streambss.lab.scene import Scene
 from streambss.lab.scoring import score
 from streambss.lab.sounds import Speaker
-from tests.live.virtual_sound import PATIENCE_S, RATE, SPEAKERS, virtual_sound, wait_until
+from streambss.live.mixing import Fader
+from tests.live.consumers import Listener, as_odas_ros
+from tests.live.virtual_sound import HEADPHONES, PATIENCE_S, RATE, SPEAKERS, virtual_sound, wait_until
 
 PRESET = "respeaker-usb-v2"
 AZIMUTHS = (60, 200)
@@ -43,13 +48,17 @@ def run(tmp_path_factory):
         # The channels that carry no microphone are loud, so picking a wrong one would show.
         device_sound = np.random.default_rng(0).uniform(-0.5, 0.5, (len(scene.mixture), 6)).astype(np.float32)
         device_sound[:, array.channels] = scene.mixture
-        soundfile.write(folder / "scene.wav", device_sound, RATE, "FLOAT")
-        offline = sound.streambss("separate", folder / "scene.wav", "--array", PRESET, "--out", folder / "offline")
-        assert offline.status() == 0
+        # A busy machine must not shed work, which would change the samples.
+        (folder / "sitecustomize.py").write_text("from streambss.live import shedding; shedding.MOST = 0")
+        sound.environment["PYTHONPATH"] = os.pathsep.join([str(folder), *sys.path])
 
-        with sound.listening("speakers") as heard:
+        with sound.listening("speakers") as heard, Listener() as client, Listener(listening=False) as absent:
+            tracked = client.collect()
             # No --device and no --array. The long buffer lets a busy machine pass, and only delays what is heard.
-            live = sound.streambss("live", "--play", SPEAKERS, "--play-buffer", 3, "--record", folder / "live")
+            outputs = f"--play {SPEAKERS} --play-buffer 3 --headphones {HEADPHONES} --follow 2 --virtual-mics"
+            outputs += " --record live --utterances said --events events.jsonl --output -"
+            outputs += f" --odas-tracked {client.address} --odas-separated {absent.address}"
+            live = sound.streambss("live", *outputs.split(), cwd=folder, stdout=subprocess.PIPE)  # which nobody reads
             live.wait_for_sound(folder / "live", RATE)  # a second of exact zeros, as from a muted device
             assert sound.play(np.pad(device_sound, [(0, 2 * RATE), (0, 0)])).wait(PATIENCE_S) == 0
             live.process.send_signal(signal.SIGINT)
@@ -57,17 +66,25 @@ def run(tmp_path_factory):
             length = len(heard())
             wait_until(lambda: len(heard()) > length + RATE // 4, "the listener to catch up")
             played = heard().T
-        log = live.stderr
+        log, messages = live.stderr, as_odas_ros(tracked())
+        live.process.stdout.close()
 
-    start = offset(read_tracks(folder / "live", "*.wav"), scene.mixture[:, 0])
+        # The outcome depends on where the engine's steps fall in the speech, so both get the same lead-in.
+        start = offset(read_tracks(folder / "live", "*.wav"), scene.mixture[:, 0])
+        soundfile.write(folder / "scene.wav", np.pad(device_sound, [(start, 0), (0, 0)]), RATE, "FLOAT")
+        offline = sound.streambss("separate", folder / "scene.wav", "--array", PRESET, "--out", folder / "offline")
+        assert offline.status() == 0
+
     files = read_tracks(folder / "live")[:, start:][:, : len(scene.mixture)]
     playback = played[:, offset(played, files.sum(axis=0)) :][:, : len(scene.mixture)]
-    return SimpleNamespace(scene=scene, folder=folder, log=log, start=start, files=files, playback=playback)
+    return SimpleNamespace(
+        scene=scene, folder=folder, log=log, start=start, files=files, playback=playback, messages=messages
+    )
 
 
 @pytest.mark.parametrize("output", ["files", "playback"])
 def test_live_separates_within_1_5_db_of_separate(run, output):
-    expected = score(run.scene.images, read_tracks(run.folder / "offline"), run.scene.mixture)
+    expected = score(run.scene.images, read_tracks(run.folder / "offline")[:, run.start :], run.scene.mixture)
     scores = score(run.scene.images, getattr(run, output), run.scene.mixture)
     live_db, offline_db = (np.array([talker.ratios.sdr_db for talker in each]) for each in (scores, expected))
     print(f"SDR per talker: {output} {live_db.round(2)} dB, separate {offline_db.round(2)} dB")
@@ -80,7 +97,10 @@ def test_live_separates_within_1_5_db_of_separate(run, output):
 @pytest.mark.parametrize("output", ["files", "playback"])
 def test_the_outputs_are_the_engines_own_sample_for_sample(run, output):
     captured = np.pad(run.scene.mixture, [(run.start, RATE), (0, 0)])
-    expected = Separator(run.scene.array, RATE).process(captured).audio[run.start :][: len(run.scene.mixture)].T
+    separator = Separator(run.scene.array, RATE)
+    result = separator.process(captured)
+    audio = result.audio if output == "files" else Fader(RATE, separator.slots).apply(result)
+    expected = audio[run.start :][: len(run.scene.mixture)].T
     tracks = getattr(run, output)
     assert expected[:2].any(axis=1).all()
     np.testing.assert_allclose(tracks[:2], expected[:2], atol=1e-5)
@@ -88,8 +108,22 @@ def test_the_outputs_are_the_engines_own_sample_for_sample(run, output):
 
 def test_the_summary_and_the_log_tell_what_happened(run):
     summary = json.loads((run.folder / "live" / "summary.json").read_text())
-    assert summary["dropouts"] == 0
+    lost = {label: place["count"] for label, place in summary["dropouts_by_place"].items()}
+    assert [lost[label] for label in ("input", "playback", "headphones", "recording", "utterances")] == [0] * 5
+    assert (summary["dropouts"], summary["outages"], summary["complete"]) == (sum(lost.values()), {}, True)
     assert 0 < summary["updates"] <= summary["frames"]
     np.testing.assert_allclose([talker["azimuth"] for talker in summary["talkers"]], AZIMUTHS, atol=10)
     assert "talker 2 found at" in run.log
     assert "\x1b" not in run.log
+
+
+def test_a_stuck_reader_and_an_absent_one_are_reported_and_the_other_outputs_miss_nothing(run):
+    summary = json.loads((run.folder / "live" / "summary.json").read_text())
+    assert summary["dropouts_by_place"]["PCM output"]["seconds"] > 5
+    assert "missing from the PCM output" in run.log
+    assert run.log.count("ODAS separated stream does not reach") == 1
+    assert (run.folder / "events.jsonl").read_text() == (run.folder / "live" / "events.jsonl").read_text()
+    assert [message["timeStamp"] for message in run.messages] == list(range(1, summary["samples"] // 128 + 1))
+    assert {source["id"] for message in run.messages for source in message["src"]} == {0, 1, 2}
+    (index,) = (run.folder / "said").glob("*.jsonl")
+    assert {json.loads(line)["talker"] for line in index.read_text().splitlines()} == {1, 2}
