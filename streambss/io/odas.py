@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streambss.dsp.resampler import Resampler
 from streambss.geometry.steering import unit_vectors
 from streambss.io.pcm import encode
 from streambss.results import Candidate, Result, Talker
@@ -52,7 +53,7 @@ class Seating:
         if not self._has_looked:  # whoever is known before the localiser's first step was pinned
             self.tags = {each.number: f"azimuth-{round(each.azimuth_deg) % 360}" for each in result.talkers}
         if len(self.slots) < min(CHANNELS, result.owners.shape[1]):
-            taken = {talker.slot for talker in result.talkers} | set(result.owners.any(axis=0).nonzero()[0].tolist())
+            taken = {talker.slot for talker in result.talkers} | set(np.flatnonzero(result.owners.any(axis=0)).tolist())
             self.slots = (*self.slots, *sorted(taken - set(self.slots)))[:CHANNELS]
 
 
@@ -87,29 +88,16 @@ class Hops:
         self._clock, self._format = clock, FORMATS[bits]
         self._next_start: int | None = None
         self._pending = np.zeros((0, CHANNELS), np.float32)
-        self._resampler = None
-        if clock.rate != clock.input_rate:
-            import soxr
-
-            self._resampler = soxr.ResampleStream(clock.input_rate, clock.rate, CHANNELS)
+        self._resampler = Resampler(clock.input_rate, clock.rate, CHANNELS)
 
     def push(self, start: int, audio: np.ndarray, slots: Sequence[int]) -> Iterator[bytes]:
         if start != self._next_start:
-            yield from self.flush()
             self._pending = np.zeros((self._clock.position(start) % self._clock.hop, CHANNELS), np.float32)
         self._next_start = start + len(audio)
         sound = np.zeros((len(audio), CHANNELS), np.float32)
         sound[:, : len(slots)] = audio[:, list(slots)]
-        yield from self._cut(self._resampler.resample_chunk(sound) if self._resampler else sound)
-
-    def flush(self) -> Iterator[bytes]:
-        """The whole hops that the resampler still holds."""
-        if self._resampler:
-            tail = self._resampler.resample_chunk(self._pending[:0], last=True)
-            self._resampler.clear()
-            yield from self._cut(tail)
-
-    def _cut(self, sound: np.ndarray) -> Iterator[bytes]:
+        if self._clock.rate != self._clock.input_rate:
+            sound = self._resampler.process(sound)
         sound = np.concatenate([self._pending, sound])
         count = len(sound) // self._clock.hop
         self._pending = sound[count * self._clock.hop :]

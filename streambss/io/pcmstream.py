@@ -18,6 +18,7 @@ _OTHER_MARKS = (b"fLaC", b"OggS", b"FORM", b"caff", b"riff", b"RIFX", b".snd", b
 _EXTENSIBLE = 0xFFFE
 _ENCODINGS = {(1, 8): "u8", (1, 16): "s16le", (1, 24): "s24le", (1, 32): "s32le", (3, 32): "f32le", (3, 64): "f64le"}
 _ENDLESS = 0x7FFF0000  # in place of a length that they do not know, writers put 0, or about 2 or 4 GiB
+_ARECORD_LIMIT = 2**31
 _MAX_CHUNK_BYTES = 16 * 2**20  # of anything but sound
 _CONVERT = "Send WAV or raw PCM, for example through `ffmpeg -i IN -f wav -`."
 
@@ -28,6 +29,7 @@ class PcmStream:
     def __init__(self, read: Callable[[], bytes], name: str) -> None:
         """`read` waits for some bytes, and returns none at the end. `name` goes into messages."""
         self.warnings: list[str] = []  # complete once `blocks` has ended
+        self.advice = ""  # what the header gives cause to say
         self._read, self._name = read, name
         self._held = bytearray()
         self._sound_bytes, self._trailer_bytes = math.inf, 0
@@ -82,7 +84,11 @@ class PcmStream:
             description = body if chunk == b"fmt " else description
         self._sound_bytes = size if 0 < size < _ENDLESS else math.inf
         self._trailer_bytes = remaining - size if 0 < remaining - size < _MAX_CHUNK_BYTES else 0
-        return self._layout(description)
+        layout = self._layout(description)
+        if size == _ARECORD_LIMIT:
+            hours = size / layout.frame_bytes / layout.rate / 3600
+            self.advice = f"arecord ends a WAV stream after 2 GiB, here {hours:.2g} h. To run on, give it -t raw."
+        return layout
 
     def _layout(self, description: bytes) -> Layout:
         tag, channels, rate, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", description.ljust(16, b"\0"))

@@ -99,7 +99,6 @@ class OdasOutput(Outlet[_Seated]):
         else:
             fader, hops = Fader(self._clock.input_rate, self._slots), odas.Hops(self._clock, self._bits)
             yield from (hops.push(result.start, fader.apply(result), slots) for result, slots in items)
-            yield hops.flush()
 
 
 def parse_address(address: str, flag: str) -> tuple[str, int]:

@@ -20,7 +20,7 @@ general:
     epsilon = 1E-20;
     samplerate: { mu = 16000; sigma2 = 0.01; };
     mics = (
-        // left
+        /* left, { as seen */ // from the front
         { mu = ( -0.040, +0.000, +0.000 ); direction = ( +0.0, +0.0, +1.0 ); angle = ( 80.0, 100.0 ); },
         { mu = ( +0.000, -0.025, +0.010 ); },
         { mu = ( +0.040, 0, 0 ) }

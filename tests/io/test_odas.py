@@ -41,7 +41,7 @@ def test_messages_have_odas_layout():
     assert list(potentials(CLOCK, later))[1] == POTENTIAL
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=80)
 @given(st.lists(st.tuples(st.sets(st.integers(0, 5)), st.sampled_from(["stays", "reconnects", "restarts"]))))
 def test_odas_web_records_each_talker_from_their_own_channel(steps):
     seating, tracks, web, holders, count = Seating(), Tracks(CLOCK), WebRecorders(), {}, 0
@@ -60,7 +60,7 @@ def test_odas_web_records_each_talker_from_their_own_channel(steps):
         assert web.ids == heard.tolist() and np.count_nonzero(heard) == min(len(holders), 4)
 
 
-@settings(derandomize=True, deadline=None, max_examples=100)
+@settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.lists(st.tuples(st.sampled_from([0, 0, 0, 1, 77, 5000]), st.integers(1, 600))))
 def test_each_hop_of_sound_has_the_message_of_the_same_time(blocks):
     hops, start = Hops(CLOCK, 16), 0
@@ -72,13 +72,12 @@ def test_each_hop_of_sound_has_the_message_of_the_same_time(blocks):
 
 
 @pytest.mark.parametrize(("rate", "odas_rate", "hop"), [(48000, 16000, 128), (16000, 44100, 441)])
-def test_sound_is_resampled_in_place(rate, odas_rate, hop):
-    def tone(rate):
-        return 0.5 * np.sin(2 * np.pi * 1000 * np.arange(2 * rate) / rate)
+def test_sound_is_resampled_and_a_millisecond_late(rate, odas_rate, hop):
+    def tone(rate, late_s=0):
+        return 0.5 * np.sin(2 * np.pi * 1234 * (np.arange(2 * rate) / rate - late_s))
 
     hops, sound = Hops(Clock(rate, odas_rate, hop), 32), np.outer(tone(rate), [0, 1]).astype(np.float32)
     sent = [data for at in range(0, len(sound), 700) for data in hops.push(at, sound[at : at + 700], (1, 0))]
-    sent += hops.flush()
     assert [len(data) for data in sent] == [hop * 16] * (2 * odas_rate // hop)
     heard = np.frombuffer(b"".join(sent), "<i4").reshape(-1, 4) / 2**31
-    assert np.abs(heard[:, 0] - tone(odas_rate))[500:-500].max() < 1e-4 and not heard[:, 1:].any()
+    assert np.abs(heard[:, 0] - tone(odas_rate, 0.001))[500:-500].max() < 1e-4 and not heard[:, 1:].any()

@@ -52,7 +52,9 @@ def test_wav_is_read_however_the_reads_fall(subtype, format, sizes):
     ids=["arecord", "ffmpeg", "sox", "unfinished", "zeros", "first-write-only"],
 )
 def test_a_wrong_length_does_not_end_the_sound(riff, size):
-    np.testing.assert_array_equal(read(with_sizes(wav(), riff, size))[0], SOUND)
+    sound, stream = read(with_sizes(wav(), riff, size))
+    np.testing.assert_array_equal(sound, SOUND)
+    assert ("here 6.2 h" in stream.advice) == (size == 2**31)
 
 
 def test_rf64_is_read():

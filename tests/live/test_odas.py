@@ -68,7 +68,7 @@ def test_a_late_or_returning_consumer_gets_only_what_is_new(started):
         listener.socket.listen()
         feed_until(sink, starts, lambda: told(sink, "is connected"))
         with listener.accept() as first:
-            assert as_odas_ros([first.recv(8192)])[0]["timeStamp"] > missed // 128
+            assert as_odas_ros([first.recv(2**20)])[0]["timeStamp"] > missed // 128
         missed = next(starts)
         reads = listener.collect()
         feed_until(sink, starts, lambda: told(sink, "does not reach") == 2 and sink._connected)

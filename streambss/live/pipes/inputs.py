@@ -168,6 +168,8 @@ class Input:
 
             msvcrt.setmode(descriptor, os.O_BINARY)  # type: ignore[attr-defined]
         stream = PcmStream(lambda: self._read_bytes(descriptor), self.name)
+        if stream.advice:
+            self.notices.append(Notice(stream.advice, logging.INFO))
         if header := stream.header:
             self._settle(header.rate, header.channels, f"WAV, {header}")
         return stream.blocks(header or self._raw_layout()), stream.warnings

@@ -64,8 +64,8 @@ def test_a_fast_writer_is_made_to_wait_and_loses_nothing(piped):
     source = piped([SOUND.tobytes(), b"x"])
     sink = SimpleNamespace(congested=True)
     source.wait_for([object(), sink])
-    wait_until(lambda: source.backlog > inputs.READ_AHEAD_S * RATE, "a full buffer")
-    assert not source.paced and source.read(100) is None and source.backlog < inputs.BACKLOG_S * RATE
+    wait_until(lambda: source.backlog > inputs.READ_AHEAD_S * RATE and not source.paced, "a full buffer")
+    assert source.read(100) is None and source.backlog < inputs.BACKLOG_S * RATE
     sink.congested = False
     np.testing.assert_array_equal(drain(source), SOUND)
     assert source.failure() is None and not source.dropouts.count and told(source, "middle of a frame")

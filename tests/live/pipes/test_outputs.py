@@ -79,7 +79,7 @@ def test_a_fifos_reader_may_come_late_and_come_back(fifo):
         missed = next(starts)
         with open_reader(fifo) as reader:
             feed_until(lambda n=absences, reader=reader: has_data(reader) and told(sink, "is connected") == n)
-            heard = positions(reader.read(6 * 512), 3)[160:]
+            heard = positions(reader.read(6 * 400), 3)[160:]
             reader.read(1)  # and leave in the middle of a frame
         assert heard[0] > missed and (np.diff(heard) == 1).all()
     sink.finish({})

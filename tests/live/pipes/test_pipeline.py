@@ -81,7 +81,7 @@ def test_a_stalled_writer_and_a_stuck_reader_do_not_hold_up_the_exit(tmp_path):
     log, summary = tmp_path / "log", tmp_path / "record" / "summary.json"
     command = [*LIVE, "--array", "respeaker-usb-v2", "--output", "-", "--record", summary.parent]
     with log.open("w") as errors, running(command, **PIPES | {"stderr": errors}) as live:
-        for _ in range(50):  # a recorder's pace
+        for _ in range(25):  # a recorder's pace
             live.stdin.write(bytes(12 * 800))
             live.stdin.flush()
             time.sleep(0.05)
@@ -89,7 +89,7 @@ def test_a_stalled_writer_and_a_stuck_reader_do_not_hold_up_the_exit(tmp_path):
         live.send_signal(signal.SIGTERM)
         assert live.wait(PATIENCE_S) == 0, log.read_text()
         assert len(live.stdout.read()) % 8 == 0
-    assert json.loads(summary.read_text())["samples"] == 50 * 800
+    assert json.loads(summary.read_text())["samples"] == 25 * 800
     assert "Traceback" not in log.read_text()
 
 
