@@ -113,7 +113,7 @@ def test_whoever_starts_late_gets_nothing_stale(pulse):
 
 
 def test_a_server_with_no_devices_does_not_take_them_for_its_defaults(pulse):
-    for name in "headphones", "speakers", "array", "idle":
+    for name in server.names("sinks").values():
         pulse.unplug(name)
     server.pactl("load-module", "module-always-sink")
     with running():
@@ -131,6 +131,7 @@ def test_those_of_a_running_program_stay_and_those_of_a_killed_one_go(pulse):
             assert carries("streambss2_1", TONES_HZ[0])
         other.kill()
     wait_until(lambda: microphones() == ["streambss_1", "streambss_2"], "only the abandoned ones")
+    wait_until(lambda: len(server.table("clients")) == 1, "its clients to end, which leaves the one that asks")
     with running():
         assert microphones() == ["streambss_1", "streambss_2", "streambss_3"]
         assert len(our_modules()) == 4
@@ -164,6 +165,17 @@ def test_a_frozen_server_holds_up_neither_the_sound_nor_the_end(pulse, monkeypat
     assert "does not respond" in mics.notices[-1].text
     pulse.server.send_signal(signal.SIGCONT)
     wait_until(lambda: not our_modules(), "their removal")  # while this test's server is still the one named
+
+
+def test_a_pause_of_the_server_is_counted_and_the_sound_goes_on(pulse):
+    with running() as mics:
+        wait_until(lambda: mics.written_s > 0.8, "a steady stream")
+        pulse.server.send_signal(signal.SIGSTOP)
+        count, frozen_s = mics.dropouts.count, mics.written_s
+        wait_until(lambda: mics.written_s > frozen_s + 0.3, "a pause")
+        pulse.server.send_signal(signal.SIGCONT)
+        wait_until(lambda: mics.dropouts.count > count, "a dropout")
+        assert carries("streambss_1", TONES_HZ[0])
 
 
 def test_a_run_that_records_from_the_default_does_not_hear_itself(pulse):

@@ -20,13 +20,11 @@ def check_geometry(array: MicArray, phases: Phases, working: list[int]) -> Itera
     """`phases` has a column for each microphone, of which only those in `working` are used."""
     positions = array.positions[working]
     if len(working) < 3 or not freedom(positions):
-        some = "working microphones" if len(working) < len(array) else "microphones"
-        yield Finding(
-            "Order",
-            "not checked",
-            f"Too few {some} ({len(working)}): every order fits the sound equally well.",
-            "Speak from known places, and compare the direction that is heard.",
-        )
+        if len(working) < len(array):
+            yield Finding("Order", "not checked", "Too few microphones work.", "Mend the channels, and run again.")
+        else:
+            text = "Too few microphones: every order fits the sound equally well."
+            yield Finding("Order", "not checked", text, "Speak from known places, and compare the direction heard.")
         return
     if phases.speech_s < MIN_SPEECH_S:
         yield Finding("Order", "not checked", "Nobody spoke for long enough, so the order was not checked.", SPEAK)

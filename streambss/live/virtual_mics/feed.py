@@ -4,6 +4,7 @@ import os
 import select
 import subprocess
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -14,15 +15,17 @@ from streambss.live.virtual_mics.modules import channel_map
 
 SERVER_BUFFER_MS = 60
 BLOCK_S = 0.016
+DRY_S = 0.1  # after a pause this long the server has run dry, which pacat does not report
+CONNECTING_BLOCKS = 32  # until then, pauses come from pacat's start
 
 
 class Feed:
-    """Calls `fill` whenever the server has room, as an audio callback would.
+    """Calls `fill` whenever the server has room, as an audio callback would, saying whether it has run dry.
 
     It plays whether or not anybody records, so nothing stale is waiting when somebody starts.
     """
 
-    def __init__(self, sink: str, rate: int, slots: int, fill: Callable[[np.ndarray], None]) -> None:
+    def __init__(self, sink: str, rate: int, slots: int, fill: Callable[[np.ndarray, bool], None]) -> None:
         import fcntl  # not on Windows, which must get as far as the message that says so
 
         self._fill, self._block = fill, np.zeros((round(BLOCK_S * rate), slots), np.float32)
@@ -66,7 +69,10 @@ class Feed:
         room = select.poll()
         room.register(self._pipe, select.POLLOUT)
         with suppress(BrokenPipeError), os.fdopen(self._pipe, "wb") as pipe:
+            blocks, last = 0, 0.0
             while room.poll() and not self._closing:
-                self._fill(self._block)
+                now = time.monotonic()
+                self._fill(self._block, blocks > CONNECTING_BLOCKS and now - last > DRY_S)
+                blocks, last = blocks + 1, now
                 pipe.write(self._block.data)
                 pipe.flush()

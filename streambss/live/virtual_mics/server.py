@@ -35,6 +35,15 @@ def spawn(*command: str, **streams: Any) -> subprocess.Popen[bytes]:
         raise StreambssError(f"{command[0]} could not be run ({error.strerror}). Check that it is installed.") from None
 
 
+def subscribe() -> subprocess.Popen[bytes]:
+    """A client that prints a line for each change on the server.
+
+    pactl ignores a closed pipe and would outlive a kill -9, so a shell in its process group ends it when we are gone.
+    """
+    script = "exec 3<&0; (read _ <&3; kill 0) >/dev/null & exec pactl subscribe"
+    return spawn("sh", "-c", script, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
 def end(client: subprocess.Popen[bytes]) -> None:
     with client:  # closes its pipes and waits for it
         client.kill()

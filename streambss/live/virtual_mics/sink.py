@@ -153,7 +153,7 @@ class VirtualMics:
                 return
 
     def _connect(self) -> None:
-        self._events = server.spawn("pactl", "subscribe", stdout=subprocess.PIPE)
+        self._events = server.subscribe()
         with self._routing.defaults_kept():
             self._modules.load()
         self._feed = Feed(self._modules.sink, self._rate, self._slots, self._tape.play)
