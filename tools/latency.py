@@ -44,14 +44,14 @@ def delays_ms(sound: Any, mixture: np.ndarray) -> np.ndarray:
     """Play the mixture, and find the output's delay in each second that clearly shows one."""
     with sound.listening("eight") as heard:
         sound.play(np.pad(mixture, [(RATE, RATE), (4, 0)]), "eight").wait()
-        recording = heard().astype(float)
+        recording = np.diff(heard().astype(float), axis=0)  # flattens the spectrum, which sharpens the peak
     taken, given = recording[:, 4], recording[:, :4].sum(axis=1)
     delays = []
     for start in range(0, len(taken) - 2 * RATE, RATE):
         sent, later = taken[start : start + RATE], given[start : start + 2 * RATE]
         energies = signal.correlate(later**2, np.ones(RATE), "valid").clip(1e-6) * max(sent @ sent, 1e-6)
         likeness = signal.correlate(later, sent, "valid") / np.sqrt(energies)
-        if likeness.max() > 0.8:
+        if likeness.max() > 0.4:
             delays.append(1000 * likeness.argmax() / RATE)
     if not delays:
         sys.exit("The input could not be found in the output. Try again with more --seconds, on a quiet machine.")

@@ -32,7 +32,7 @@ class Fader:
         breaks[0] |= self._next_start not in (None, result.start)
         self._owners, self._next_start = result.owners[-1], result.start + len(audio)
         done = 0
-        for position in np.flatnonzero(breaks.any(axis=1)):
+        for position in np.flatnonzero(breaks.any(axis=1)).tolist():
             self._fade(audio[done:position])
             slots = breaks[position]
             self._tails[:, slots] = self._recent[::-1, slots] * (1 - self._rise[:, None])

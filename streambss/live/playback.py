@@ -85,7 +85,7 @@ class Playback:
         if self._stream.away_since is None:
             self._buffer.put(block)
         else:
-            self.advice = "It is not played later."
+            self.advice = "What comes while the device is away is not played later."
             self._buffer.discard(len(block) / self._input_rate)
 
     def expect_end(self) -> None:

@@ -25,7 +25,10 @@ class SharedMemory:
             self._memory = mmap.mmap(-1, size, tagname=str(self.handle))
             return
         if handle is None:
-            self._file = _nameless_file()
+            import fcntl
+
+            with _nameless_file() as file:  # moved clear of 0 to 2, which the child's standard streams take
+                self._file = os.fdopen(fcntl.fcntl(file, fcntl.F_DUPFD_CLOEXEC, 3), "r+b")
             self._file.truncate(size)
             handle = self._file.fileno()
         self.handle = handle

@@ -35,7 +35,10 @@ class Stream:
         self.away_since: float | None = None
         self._order = order
         self._title = f"The {order.kind} device '{order.device.name}'"
-        self.memory = SharedMemory(order.capacity, order.channels)
+        try:
+            self.memory = SharedMemory(order.capacity, order.channels)
+        except OSError as error:
+            raise StreambssError(f"{self._title} got no shared memory ({error}). Check 'ulimit -a'.") from error
         self._status = Status(self.memory)
         self._twins: list[str] | None = None
         self._closing = threading.Event()
@@ -117,7 +120,7 @@ class Stream:
                 return
             if self.away_since is None:
                 self.away_since = time.monotonic()
-                advice = "Check its cable and the sound server. It is opened again as soon as it is back."
+                advice = "Check its cable and the sound server. It is opened again as soon as it returns."
                 self.notices.append(Notice(f"{self._title} {fault}. {advice}"))
             self._end_child(0)
             self._closing.wait(began + RESPAWN_S - time.monotonic())

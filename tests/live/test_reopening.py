@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -161,7 +162,7 @@ def test_a_stall_too_short_to_be_reported_still_keeps_the_time_line(sound, rig):
     rig = rig()
     before = rig.run_for(0.3)
     sound.suspend("array")
-    time.sleep(0.6)
+    time.sleep(0.7)
     sound.suspend("array", False)
     wait_until(lambda: rig.lost, "the gap")
     assert rig.run_for(0.3) == pytest.approx(before, abs=0.2)
@@ -200,31 +201,57 @@ def test_a_device_that_is_missing_at_the_start_is_refused(sound, rig):
         rig()
 
 
-def hold_the_array():
-    capture = Capture(device(ARRAY), RATE, 6)
-    capture.start()
-    for _ in sys.stdin:
-        samples = 0
-        while samples < RATE // 2:
-            block = capture.read(RATE)
-            samples += len(block) if isinstance(block, np.ndarray) else 0
-            time.sleep(0.01)
-        print(len(capture.notices), capture.dropouts.count, flush=True)
+def test_a_driver_that_keeps_running_dry_is_given_a_larger_buffer(sound, rig):
+    def buffer_us():
+        report = subprocess.check_output(["pactl", "list", "sinks"], text=True, env=os.environ | {"LC_ALL": "C"})
+        return int(re.search(r"Name: headphones.*?configured (\d+)", report, re.DOTALL)[1])
+
+    def starved_until_it_grows():
+        os.kill(holder, signal.SIGSTOP)
+        time.sleep(0.1)
+        os.kill(holder, signal.SIGCONT)
+        return before < buffer_us() < idle
+
+    others, idle = children(os.getpid()), buffer_us()
+    playback = Playback(Willing(99, HEADPHONES, "ALSA", 0, 2, RATE), RATE, 2)
+    try:
+        (holder,) = set(children(os.getpid())) - set(others)
+        playback.start()
+        wait_until(lambda: buffer_us() < idle, "the stream")
+        before = buffer_us()
+        wait_until(starved_until_it_grows, "a larger buffer")
+        assert not playback.notices
+    finally:
+        playback.finish({})
+
+
+HOLD_THE_ARRAY = f"""
+import sys, time
+from streambss.live.capture import Capture, Device, Gap
+
+capture = Capture(Device(99, "{ARRAY}", "ALSA", 6, 0, {RATE}), {RATE}, 6)
+capture.start()
+for seconds in sys.stdin:
+    samples = 0
+    while samples < float(seconds) * {RATE}:
+        block = capture.read({RATE})
+        samples += 0 if block is None or isinstance(block, Gap) else len(block)
+        time.sleep(0.01)
+    print(len(capture.notices), capture.dropouts.count, flush=True)
+"""
 
 
 def test_pausing_the_program_is_no_fault_and_killing_it_leaves_no_process(sound):
-    script = "from tests.live.test_reopening import *; hold_the_array()"
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "process_group": 0}
-    with subprocess.Popen([sys.executable, "-c", script], env=sound.environment, **options) as program:
+    with subprocess.Popen([sys.executable, "-c", HOLD_THE_ARRAY], env=sound.environment, **options) as program:
         try:
-            print(file=program.stdin, flush=True)
+            print(0.3, file=program.stdin, flush=True)
             assert program.stdout.readline() == "0 0\n"
             os.killpg(program.pid, signal.SIGSTOP)
             time.sleep(1.8)
             os.killpg(program.pid, signal.SIGCONT)
-            for _ in range(2):
-                print(file=program.stdin, flush=True)
-                assert program.stdout.readline() == "0 0\n"
+            print(2.1, file=program.stdin, flush=True)
+            assert program.stdout.readline() == "0 0\n"
             (holder,) = children(program.pid)
             sound.server.send_signal(signal.SIGSTOP)  # so that closing the stream hangs
         finally:
