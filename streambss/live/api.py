@@ -62,7 +62,8 @@ class Listening:
         self._errors: deque[BaseException] = deque()
         self._callbacks = [CallbackSink(label, self.rate, *pair, self._errors) for label, pair in methods.items()]
         self._stop, self._over = threading.Event(), threading.Event()
-        for sink in (self._queue, *self._callbacks):
+        session.add_sink(self._queue)
+        for sink in self._callbacks:
             session.add_sink(sink)
         session.start()
         self._thread = threading.Thread(target=self._run, name="supervise", daemon=True)

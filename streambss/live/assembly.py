@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from streambss.engine.arguments import COMPILING, describe
 from streambss.geometry.array import MicArray
@@ -40,13 +40,14 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
             from streambss.live.pipes import open_input
 
             assert array is not None
-            source = stream = open_input(
+            stream = open_input(
                 settings.input,
                 rate=settings.rate,
                 channels=settings.channels,
                 format=settings.input_format or "s16le",
                 array=array,
             )
+            source = cast("Source", stream)
             on_failure.callback(source.stop)
             log.info(stream.description)
             name, rate, channels = stream.name, stream.rate, stream.channels

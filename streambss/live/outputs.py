@@ -1,6 +1,7 @@
 """The sinks that settings ask for. Each is imported only if it is wanted."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,6 @@ from streambss.live.settings import STANDARD_STREAM, WRITTEN, Settings, flag
 
 if TYPE_CHECKING:
     from streambss.engine.separator import Separator
-    from streambss.live.outlet import Outlet
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Loudspeaker:
 def check_outputs(settings: Settings, devices: Callable[[], list[Device]]) -> list[Loudspeaker]:
     """Refuse outputs that cannot work, and change nothing. Returns the output devices, for `open_outputs`."""
     _check_paths(settings)
+    if STANDARD_STREAM in (settings.output, settings.events) and sys.__stdout__ is None:
+        raise StreambssError("Standard output is closed. Pipe it to a program, or name a file in place of -.")
     if settings.output == STANDARD_STREAM and os.isatty(1):
         raise StreambssError("--output - would write raw sound to the terminal. Pipe it to a program, or name a file.")
     list(_streams(settings, MIN_RATE_HZ, 2))  # they check their arguments, and touch nothing until they are started
@@ -71,7 +73,7 @@ def open_outputs(settings: Settings, loudspeakers: list[Loudspeaker], separator:
         log.info(f"Recording to {settings.record}.")
 
 
-def _streams(settings: Settings, rate: int, slots: int) -> Iterator["Outlet[Any]"]:
+def _streams(settings: Settings, rate: int, slots: int) -> Iterator[Any]:
     for kind, address in settings.odas.items():
         from streambss.live.odas import OdasOutput
 

@@ -36,7 +36,7 @@ class Reports:
 
     def say(self, text: str, level: int) -> None:
         key = _MEASUREMENT.sub("", text)
-        kind = self._kinds[key] = self._kinds.pop(key, None) or _Kind(self._clock() + WINDOW_S)
+        kind = self._kinds[key] = self._kinds.pop(key, _Kind(self._clock() + WINDOW_S))
         kind.count, kind.latest = kind.count + 1, (level, text)
         if kind.count <= BURST:
             log.log(level, text)

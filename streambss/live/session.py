@@ -178,6 +178,8 @@ class Session:
         if trouble:
             self.failures.setdefault(self.source.label, f"The {self.source.label} {trouble}")
         self._worker.finish()
+        if self._worker.running:
+            self.failures.setdefault("engine", "The engine did not finish in time, so the last sound is missing.")
         if self._worker.abandoned:
             self.source.dropouts.count += 1
             self.source.dropouts.samples += self._worker.abandoned

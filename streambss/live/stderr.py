@@ -111,19 +111,18 @@ def logging_to_stderr() -> Iterator[Console]:
 
 @contextmanager
 def _unblocked() -> Iterator[IO[str]]:
+    # The number of a standard stream that is closed would go to the next file opened, and with it what is meant for it.
+    while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(spare)
     original: TextIO | None = sys.stderr
     if original is None:
-        # Started with it closed. Left so, the next file to be opened would take its number, and get ALSA's messages.
-        with suppress(OSError):
-            while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
-                pass
-            os.close(spare)
         with open(os.devnull, "w") as void:  # noqa: PTH123
             yield void
     elif original is not sys.__stderr__ or os.name != "posix":  # Windows's console takes no plain bytes
         yield original
     else:
-        stream = Unblocking(original.fileno(), original.encoding)
+        stream = Unblocking(2, sys.stderr.encoding)
         try:
             yield cast(IO[str], stream)
         finally:

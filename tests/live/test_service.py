@@ -210,10 +210,12 @@ def test_a_mistake_gets_one_message_before_anything_is_made_or_compiled(
     assert set(folder.iterdir()) == before
 
 
-def test_raw_sound_is_kept_from_the_terminal(folder):
+@pytest.mark.parametrize("message", ["to the terminal", "is closed"])
+def test_raw_sound_needs_a_standard_output_that_can_take_it(message):
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "streambss", "live", "--output", "-"]
-    run = subprocess.run(command, stdout=terminal, stderr=subprocess.PIPE, text=True, timeout=PATIENCE_S)
-    assert (run.returncode, "to the terminal" in run.stderr) == (1, True)
+    streams = {"stdout": terminal} if "terminal" in message else {"preexec_fn": lambda: os.close(1)}
+    run = subprocess.run(command, **streams, stderr=subprocess.PIPE, text=True, timeout=PATIENCE_S)
+    assert (run.returncode, message in run.stderr) == (1, True)
     os.close(screen)
     os.close(terminal)
