@@ -7,13 +7,13 @@ from streambss.live.channel_order import ChannelOrder
 from streambss.live.delay import DEFAULT_HOP_S, device_latency_s
 from streambss.live.device_process import Order
 from streambss.live.devices import Device
-from streambss.live.parts import Gap
+from streambss.live.parts import Gap, Source
 from streambss.live.stream import Stream
 
 BACKLOG_S = 5.0  # how far the engine may fall behind before input is dropped
 
 
-class Capture:
+class Capture(Source):
     """An input device as a `Source`. If it is lost, it is opened again by name, and the time between is a gap."""
 
     label = "input"
@@ -33,6 +33,10 @@ class Capture:
     @property
     def backlog(self) -> int:
         return len(self._buffer)
+
+    @property
+    def away_since(self) -> float | None:
+        return self._stream.away_since
 
     def start(self) -> None:
         self._stream.start()

@@ -11,6 +11,7 @@ from streambss.live.device_process import MAX_LATENCY_S, Order
 from streambss.live.devices import Device
 from streambss.live.follow import OneTalker, WhoeverSpeaks
 from streambss.live.mixing import Fader
+from streambss.live.parts import Sink
 from streambss.live.playback_buffer import PlaybackBuffer, tape_length
 from streambss.live.stream import Stream
 from streambss.live.tape import Tape
@@ -32,7 +33,7 @@ def choose_format(device: Device, rate: int, slots: int) -> tuple[int, int]:
     )
 
 
-class Playback:
+class Playback(Sink):
     """An output device as a `Sink`. If it is lost, it is opened again by name."""
 
     advice = "Raise --play-buffer, or close other programs."
@@ -67,6 +68,10 @@ class Playback:
         self.dropouts, self.notices = self._buffer.dropouts, self._stream.notices
         self._next_start: int | None = None
         self._running = False
+
+    @property
+    def away_since(self) -> float | None:
+        return self._stream.away_since
 
     def start(self) -> None:
         self._stream.start()
