@@ -34,6 +34,7 @@ from streambss.lab import Rendering, demo_scene, render, score
 RATE, ROUND_MINUTES = 16_000, 2
 ROUND = ROUND_MINUTES * 60 * RATE + 101  # no whole number of hops, so each round is cut into other frames
 JUDGED_ROUNDS = 5
+PLAY_BUFFER_S = 0.3  # the default is as short as can be, and grows only after gaps
 ALLOWED_LOSS_DB, ALLOWED_GROWTH = 1.0, 0.02
 Check = tuple[str, bool]
 
@@ -59,7 +60,16 @@ def live(scene: Rendering, rounds: int, folder: Path) -> tuple[list[float], int]
     from tests.live.virtual_sound import EIGHT_MICS, SPEAKERS, virtual_sound
 
     with virtual_sound() as sound:
-        outputs = ["--record", folder, "--play", SPEAKERS, "--utterances", folder.with_name("utterances")]
+        outputs = [
+            "--record",
+            folder,
+            "--play",
+            SPEAKERS,
+            "--play-buffer",
+            PLAY_BUFFER_S,
+            "--utterances",
+            folder.with_name("utterances"),
+        ]
         outputs += ["--events", folder.with_name("events.jsonl"), "--rate", RATE]
         (array := folder.with_name("array.toml")).write_text(f"mics = {scene.array.positions.tolist()}")
         command = sound.streambss("live", "--device", EIGHT_MICS, "--array", array, *outputs)
