@@ -6,23 +6,40 @@ from typing import TYPE_CHECKING, Any
 from streambss.errors import StreambssError
 
 if TYPE_CHECKING:
+    from streambss.batch.separation import Separation, separate
+    from streambss.batch.state import State
     from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
     from streambss.io.utterances import Utterance
     from streambss.live.api import listen
     from streambss.results import Candidate, Result, Talker
 
-__all__ = ["Candidate", "MicArray", "Result", "Separator", "StreambssError", "Talker", "Utterance", "listen"]
+__all__ = [
+    "Candidate",
+    "MicArray",
+    "Result",
+    "Separation",
+    "Separator",
+    "State",
+    "StreambssError",
+    "Talker",
+    "Utterance",
+    "listen",
+    "separate",
+]
 
 # Imported on first use, so that `streambss --help` does not wait for numba.
 _HOMES = {
     "Candidate": "results",
     "MicArray": "geometry.array",
     "Result": "results",
+    "Separation": "batch.separation",
     "Separator": "engine.separator",
+    "State": "batch.state",
     "Talker": "results",
     "Utterance": "io.utterances",
     "listen": "live.api",
+    "separate": "batch.separation",
 }
 
 

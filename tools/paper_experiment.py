@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from streambss import Separator, Talker
-from streambss.batch import fastmnmf
+from streambss import Separator, Talker, separate
 from streambss.lab import Rendering, paper_scene, render, score
 from streambss.lab.demo import run_trial
 from streambss.localise.localiser import Localiser
@@ -38,7 +37,7 @@ def streamed(scene: Rendering, profile: str, injection: bool = True, kind: type[
 METHODS = {
     "Mixture": lambda scene: np.tile(scene.mixture[:, 0], (len(scene.images), 1)),
     "Offline,\n320 iterations": lambda scene: (
-        fastmnmf.separate(scene.mixture, scene.rate, sources=8, iterations=320, window_s=0.064).T
+        separate(scene.mixture, scene.rate, sources=8, iterations=320, window_s=0.064).T
     ),
     "Online,\nno injection": lambda scene: streamed(scene, "paper", injection=False),
     "Online,\ninjection": lambda scene: streamed(scene, "paper", kind=EverySource),

@@ -84,36 +84,26 @@ class OfflineMethod:
         return mics, mics if self._sources is None else self._sources
 
     def check(self, recording: "Recording") -> None:
-        from streambss.batch import fastmnmf
+        from streambss.batch.settings import Settings
 
-        fastmnmf.check_size(recording.samples or 0, *self._sizes(recording))
+        mics, _ = self._sizes(recording)
+        Settings(sources=self._sources).check_size(recording.samples or 0, mics)
 
     def run(self, recording: "Recording", folder: "OutputFolder") -> dict[str, Any]:
         import numpy as np
 
-        from streambss.batch import fastmnmf
-        from streambss.engine.health import NOT_NUMBERS, mend
+        from streambss.batch.separation import Separation
+        from streambss.batch.settings import ITERATIONS
         from streambss.results import Result
 
         began, (_, sources) = time.perf_counter(), self._sizes(recording)
         audio = np.concatenate(list(recording.blocks(recording.rate)))
-        audio = self._array.pick(audio) if self._array else audio
-        warnings = [NOT_NUMBERS] * mend(audio.T) + recording.warnings
-        if first := fastmnmf.first_sounding(audio):
-            warnings.append(f"Microphone 1 is silent, so the sources are as microphone {first + 1} hears them.")
-        iterations = self._iterations or fastmnmf.ITERATIONS
+        iterations = self._iterations or ITERATIONS["fastmnmf"]
         with _progress() as progress, options.saying_if_compiling():
             task = progress.add_task(recording.path.name, total=iterations)
-            images = fastmnmf.separate(
-                audio,
-                recording.rate,
-                sources,
-                iterations=iterations,
-                threads=self._threads,
-                progress=lambda: progress.advance(task),
-            )
-            progress.update(task, completed=iterations)
+            run = Separation(audio, recording.rate, sources=sources, array=self._array, threads=self._threads)
+            run.iterate(iterations, lambda _: progress.advance(task))
+            images = run.sources()
         owners = np.broadcast_to(np.arange(1, sources + 1, dtype=np.int32), images.shape)
-        rest = (audio[:, first] - images.sum(1)).astype(np.float32)
-        _keep(Result(0, images, rest, owners, (), (), tuple(warnings)), folder)
+        _keep(Result(0, images, run.rest(images), owners, (), (), (*run.warnings, *recording.warnings)), folder)
         return {"sources": sources, "updates": iterations, "elapsed_s": round(time.perf_counter() - began, 3)}

@@ -2,23 +2,14 @@
 
 import numpy as np
 
+from streambss.dsp.mending import LARGEST_SAMPLE, NOT_NUMBERS, mend
 from streambss.engine.noise import NoiseWatch
 from streambss.kernels import hops
 
-LARGEST_SAMPLE = 1e12  # beyond any scale of PCM; the square of much more would overflow float32
 DEAD_POWER = 1e-3  # of the typical channel's
 FAIL_S, RECOVER_S = 0.2, 1.0
 MOST_RECOVER_S = 60.0  # each relapse doubles the wait, since every change costs the models what they have learnt
 CLIPPED_SAMPLES = 3  # that repeat at the very peak, within one hop
-NOT_NUMBERS = "The input has samples that are NaN, infinite or absurdly large. They are filled in."
-
-
-def mend(samples: np.ndarray) -> bool:
-    """Fill in the samples of (channels, samples) that are no numbers. True if there were any."""
-    valid = np.abs(samples) < LARGEST_SAMPLE
-    for channel, good in zip(samples, valid, strict=True):
-        channel[~good] = np.interp(np.flatnonzero(~good), np.flatnonzero(good), channel[good]) if good.any() else 0
-    return not valid.all()
 
 
 def _describe(fault: int) -> tuple[str, str]:

@@ -79,9 +79,7 @@ class Separator:
         self._health = Health(array.positions, self._hop, self.rate)
         self._localiser = None
         if injection:
-            # Peaks are broad with fewer than four microphones; round a line, floor and ceiling echoes widen them.
-            blur = max((3 / (len(array) - 1)) ** 0.5, 1.5 if array.is_linear else 1)
-            rules = Rules(self.slots, self._columns, settings.apart_deg * blur, max(IDLE_S, held_s), sensitivity, blur)
+            rules = Rules.of(array, self.slots, self._columns, settings.apart_deg, max(IDLE_S, held_s), sensitivity)
             search = settings.band_hz, settings.elevation, rules, pinned, ignored
             self._localiser = Localiser(array, self.rate, step, *search)
         self._core, self._earlier_updates = self._new_core(), 0

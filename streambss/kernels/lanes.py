@@ -11,6 +11,7 @@ bounds-checked. A row count must be known when compiling, so it is passed as a `
 numba checks only a kernel's own file before it reuses cached code: clear `__pycache__` after editing this one.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +25,7 @@ from streambss.kernels.layout import WIDTH
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_FLOAT, WIDTH)
+_ROOT_HALF_BITS = 0x3F3504F3  # the float32 nearest to the square root of a half
 _FUSE = ("contract", "nsz")  # allows fused multiply-adds, and keeps NaN and infinity meaningful
 
 Row = tuple[Any, ...]  # LLVM vectors: (real,) or (real, imaginary)
@@ -262,6 +264,24 @@ def _root(builder: Any, a: Row) -> Row:
     return (builder.call(root, a),)
 
 
+def _logarithm(builder: Any, a: Row) -> Row:
+    """LLVM would call the C library for each lane. Take the exponent off, and sum a series for what is left."""
+    whole = ir.VectorType(_INT, WIDTH)
+
+    def constant(value: float, kind: Any = _VECTOR) -> Any:
+        return ir.Constant(kind, [value] * WIDTH)
+
+    bits = builder.bitcast(a[0], whole)
+    exponent = builder.ashr(builder.sub(bits, constant(_ROOT_HALF_BITS, whole)), constant(23, whole))
+    near_one = builder.bitcast(builder.sub(bits, builder.shl(exponent, constant(23, whole))), _VECTOR)
+    z = builder.fdiv(builder.fsub(near_one, constant(1.0)), builder.fadd(near_one, constant(1.0)))
+    square, series = _multiply(builder, (z,), (z,)), (constant(2 / 7),)
+    for odd in 5, 3, 1:  # 2 artanh(z)
+        series = _add(builder, _multiply(builder, series, square), (constant(2 / odd),))
+    octaves = _multiply(builder, (builder.sitofp(exponent, _VECTOR),), (constant(math.log(2)),))
+    return _add(builder, _multiply(builder, series, (z,)), octaves)
+
+
 def _choose(builder: Any, a: Row, b: Row, then: Row, otherwise: Row) -> Row:
     above = builder.fcmp_ordered(">", *a, *b)
     return tuple(builder.select(above, x, y) for x, y in zip(then, otherwise, strict=True))
@@ -280,6 +300,7 @@ power = _function(lambda builder, a: _inner(builder, a, a), parts=1)  # |a|^2
 inner = _function(_inner, parts=1)  # the real part of conj(a) b
 subtract_product = _function(_subtract_product)
 sqrt = _function(_root)
+log = _function(_logarithm)  # of positive, normal numbers
 where_above = _function(_choose)  # where_above(a, b, then, otherwise): `then` in the lanes where a > b
 maximum = _function(lambda builder, a, b: _choose(builder, a, b, a, b))  # a NaN in `a` gives `b`
 minimum = _function(lambda builder, a, b: _choose(builder, b, a, a, b))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streambss.geometry.array import MicArray
 from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, BEARINGS_DEG, Grid
 from streambss.localise.music import Votes
 from streambss.localise.track import Track, turn_deg
@@ -32,6 +33,14 @@ class Rules:
     idle_s: float  # a talker who has been silent this long may lose their slot to a newcomer
     sensitivity: float
     blur: float  # how much broader than usual this array's peaks are
+
+    @classmethod
+    def of(
+        cls, array: MicArray, slots: int, columns: int, apart_deg: float, idle_s: float, sensitivity: float
+    ) -> "Rules":
+        # Peaks are broad with fewer than four microphones; round a line, floor and ceiling echoes widen them.
+        blur = max((3 / (len(array) - 1)) ** 0.5, 1.5 if array.is_linear else 1)
+        return cls(slots, columns, apart_deg * blur, idle_s, sensitivity, blur)
 
 
 class Tracker:

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from streambss.kernels import iss, sources, spatial
-from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, size, to_lanes
+from streambss.kernels import demixing, iss, sources, spatial
+from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
 from streambss.models.team import Span, Team
 
 EPSILON = 0.01  # a source's initial weight in the channels that are not its own
@@ -61,6 +61,12 @@ class Parameters(ABC):
         self.G[source, source % len(self.mics)] = 1
         self.past_bases[:, source] = 0
 
+    def set_diagonaliser(self, Q: np.ndarray, frames: np.ndarray) -> None:
+        """Take Q as (bins, M, M)."""
+        self.Q[:] = to_lanes(Q)
+        iss.renew_inverse(self.Q, self.A, self._work[0], self.mics)
+        self.project(frames)
+
     def replace_column(self, column: int, steering: np.ndarray, frames: np.ndarray) -> None:
         """Put a steering vector (blocks, M, 2, 16) into a column of Q's inverse."""
         spatial.replace_column(self.Q, self.A, steering, column, self._work, self.mics)
@@ -71,17 +77,38 @@ class Parameters(ABC):
         sources.normalise(self.factors, self.past_bases, self.used, self._work.reshape(-1), self.bases)
 
     def separate(
-        self, frame: int, reference: np.ndarray, images: np.ndarray, powers: np.ndarray, linear: bool = False
+        self,
+        frame: int,
+        reference: np.ndarray,
+        images: np.ndarray,
+        powers: np.ndarray,
+        linear: bool = False,
+        columns: np.ndarray | None = None,
     ) -> None:
-        model = self.X, self.Q, self.A, self.factors, self.used
+        """`columns` stands in for A."""
+        model = self.X, self.Q, self.A if columns is None else columns, self.factors, self.used
         spatial.wiener_images(*model, frame, linear, reference, images, powers, self._work, self.mics, self.bases)
 
-    def log_likelihood(self, frames: np.ndarray) -> float:
-        """Per bin and frame, up to a constant."""
-        levels = np.einsum("fnk,tnk->ftn", from_lanes(self.W)[:, self.used], self.H[frames][:, self.used], dtype=float)
-        variance = levels @ self.G[self.used] + sources.VARIANCE_FLOOR
-        fit = (from_lanes(self.P)[:, frames] / variance + np.log(variance)).sum(-1).mean()
-        return float(2 * np.linalg.slogdet(complex_from_lanes(self.Q).astype(complex))[1].mean() - fit)
+    def _demix(self, frames: np.ndarray, variances: np.ndarray, steering: bool) -> float:
+        """Update all of Q from weighted covariances, by ISS if `steering` and else by IP. Returns the cost."""
+        mics, misfits = len(self.mics), np.zeros(len(self.Q))
+        model = (self.X, self.P, self.Q, self.A), self.factors, variances, self.used, frames, steering
+
+        def job(member: int, part: Span) -> None:
+            matrices = aligned(mics * (mics + 1) // 2, mics, 2, WIDTH), aligned(*self._work.shape)
+            demixing.demix_bins(*model, part, misfits, self._scratch[member], matrices, self.mics, self.bases)
+
+        self.team.share(self.blocks, job)
+        return self._cost_from(misfits.sum(), frames)
+
+    def cost(self, frames: np.ndarray) -> float:
+        """The negative log-likelihood per bin and frame, up to a constant."""
+        model = self.P, self.factors, self.used
+        return self._cost_from(demixing.measure_misfit(*model, frames, self._scratch[0], self.mics, self.bases), frames)
+
+    def _cost_from(self, misfit: float, frames: np.ndarray) -> float:
+        volume = demixing.log_determinants(self.Q, self._work[0], self.mics)
+        return (misfit / len(frames) - volume) / (len(self.Q) * WIDTH)
 
 
 class FastMNMF(Parameters):
@@ -130,6 +157,11 @@ class FastMNMF(Parameters):
 
         self.team.share(self.blocks, job)
         iss.apply_weight_sums(self.G, chosen, self._weight_sums)
+
+    def project_iteratively(self, frames: np.ndarray) -> None:
+        """An IP sweep over Q, in place of ISS steps."""
+        self._demix(frames, aligned(0, 0, 0, WIDTH), False)
+        self.project(frames)
 
     def normalise(self) -> None:
         super().normalise()

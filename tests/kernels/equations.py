@@ -45,6 +45,12 @@ def variances(p):
     return levels(p) @ p.G
 
 
+def cost(p):
+    """The negative log-likelihood per bin and frame."""
+    y = variances(p)
+    return (powers(p) / y + np.log(y)).sum(-1).mean() - 2 * np.linalg.slogdet(p.Q)[1].mean()
+
+
 def _step(subscripts, p, *factors):
     y = variances(p)
     return np.sqrt(np.einsum(subscripts, *factors, powers(p) / y**2) / np.einsum(subscripts, *factors, 1 / y))

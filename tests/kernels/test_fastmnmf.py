@@ -124,10 +124,10 @@ def test_no_plain_update_lowers_the_likelihood(kind, mics, sources, seed):
         ]
         partial = [lambda: model.update_bins(first, ALL, model.blocks, column=0)]
     steps = [*whole, *partial, model.normalise]
-    history = [model.log_likelihood(ALL)]
+    history = [-model.cost(ALL)]
     for step in steps * 8:
         step()
-        history.append(model.log_likelihood(ALL))
+        history.append(-model.cost(ALL))
     assert np.diff(history).min() > -1e-5  # float32 rounding
     assert history[-1] > history[0] + 0.1
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from streambss.engine.health import mend
+from streambss.dsp.mending import mend
 from streambss.engine.separator import Separator
 from streambss.geometry.array import MicArray
 from streambss.geometry.steering import SPEED_OF_SOUND_M_S

@@ -1,0 +1,102 @@
+"""The settings of a whole-recording method, and every refusal that needs no look at the sound."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from streambss.errors import StreambssError
+from streambss.geometry.array import MAX_MICS, MIN_MICS
+
+METHODS = ("fastmnmf", "auxiva", "ilrma", "consistent-ilrma", "idlma")
+LOW_RANK = ("fastmnmf", "ilrma", "consistent-ilrma")
+ITERATIONS = {"fastmnmf": 100, "auxiva": 50, "ilrma": 100, "consistent-ilrma": 100, "idlma": 50}
+MAX_SOURCES, MAX_BASES, MAX_THREADS = 16, 32, 64
+MIN_WINDOW_S, MAX_WINDOW_S = 0.008, 2.0
+BYTES_PER_CHANNEL, BYTES_PER_SOURCE = 80, 60  # for each sample: spectra, the model's frames, and the outputs
+
+SourceModel = str | Path | Callable[..., Any]
+
+
+def whole(value: Any, lowest: int, highest: int, what: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
+        raise StreambssError(f"{what} must be a whole number from {lowest} to {highest}, not {value!r}.")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Settings that exist have been checked. None stands for the method's own choice."""
+
+    method: str = "fastmnmf"
+    sources: int | None = None
+    window_s: float | None = None
+    bases: int | None = None
+    update: str | None = None
+    start: str = "aligned"
+    seed: int = 0
+    threads: int = 1
+    models: Sequence[SourceModel] = ()
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise StreambssError(f"There is no method {self.method!r}. Choose from: {', '.join(METHODS)}.")
+        if self.sources is not None:
+            whole(self.sources, 1, MAX_SOURCES, "The number of sources")
+        if self.bases is not None:
+            whole(self.bases, 1, MAX_BASES, "The number of bases")
+            if self.method not in LOW_RANK:
+                raise StreambssError(f"{self.method} has no bases. Leave them out, or use {' or '.join(LOW_RANK)}.")
+        whole(self.seed, 0, 2**32 - 1, "The seed")
+        whole(self.threads, 1, MAX_THREADS, "The number of threads")
+        window = self.window_s
+        if window is not None and not (isinstance(window, Real) and MIN_WINDOW_S <= window <= MAX_WINDOW_S):
+            raise StreambssError(
+                f"The window is in seconds, from {MIN_WINDOW_S:g} to {MAX_WINDOW_S:g}, not {window!r}."
+            )
+        if self.update not in (None, "ip", "iss"):
+            raise StreambssError(f"The update is 'ip' or 'iss', not {self.update!r}.")
+        if self.start not in ("aligned", "random"):
+            raise StreambssError(f"The start is 'aligned' or 'random', not {self.start!r}.")
+        if not isinstance(self.models, list | tuple):
+            raise StreambssError("Give the source models as a list, with one for each source.")
+        if self.method != "idlma" and self.models:
+            raise StreambssError("Source models are for idlma. Leave them out, or choose that method.")
+        if self.method == "idlma" and not self.models:
+            raise StreambssError("idlma needs a model for each source. `streambss train` makes them.")
+        if self.models and self.sources not in (None, len(self.models)):
+            raise StreambssError(f"There are {len(self.models)} models for {self.sources} sources. Give one for each.")
+
+    def source_count(self, mics: int) -> int:
+        return self.sources or len(self.models) or mics
+
+    def memory_bytes(self, samples: int, mics: int) -> int:
+        return samples * (mics * BYTES_PER_CHANNEL + self.source_count(mics) * BYTES_PER_SOURCE)
+
+    def check_size(self, samples: int, mics: int) -> None:
+        """Refuse what cannot be separated, before the recording is read."""
+        if not MIN_MICS <= mics <= MAX_MICS:
+            remedy = "Record with more microphones." if mics < MIN_MICS else "Choose some with an array file."
+            raise StreambssError(f"{self.method} needs {MIN_MICS} to {MAX_MICS} channels, not {mics}. {remedy}")
+        if self.method != "fastmnmf" and self.source_count(mics) > mics:
+            raise StreambssError(
+                f"{self.method} gives at most a source per microphone: {mics}, not {self.source_count(mics)}. "
+                "Ask for fewer, or use fastmnmf, which gives any number."
+            )
+        if (needed := self.memory_bytes(samples, mics)) > usable_memory():
+            raise StreambssError(
+                f"{self.method} would need {needed / 1e9:.1f} GB of memory for this recording. "
+                "Cut it shorter, or use --method stream, whose memory does not grow."
+            )
+
+
+def usable_memory() -> float:
+    """Three quarters of this computer's bytes, or of this container's."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 8e9]
+    for file in "memory.max", "memory/memory.limit_in_bytes":
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", file).read_text()))
+    return 0.75 * min(limits)

@@ -1,0 +1,61 @@
+"""A demixing matrix per bin, with a low-rank model of each source's variance: what AuxIVA, ILRMA and IDLMA share."""
+
+import numpy as np
+
+from streambss.kernels import demixing, sources, spatial
+from streambss.kernels.layout import WIDTH, aligned
+from streambss.models.fastmnmf import Parameters
+from streambss.models.team import Span, Team
+
+FLOOR = 1e-6  # under each source's variance: without it, nulling a few frames would lower the cost for ever
+
+
+class Demixer(Parameters):
+    """Source n has row n of Q. Rows beyond the sources hold the background, as in Scheibler and Ono's OverIVA.
+
+    The background is one more source of the model, which is never updated and also provides the floor.
+    """
+
+    def __init__(self, X: np.ndarray, source_count: int, bases: int, steering: bool, team: Team, seed: int) -> None:
+        """`steering` chooses ISS in place of IP."""
+        blocks, frames, mics = X.shape[:3]
+        super().__init__(blocks * WIDTH, mics, source_count + 1, bases, frames, team, seed)
+        self.X, self.steering, self.chosen = X, steering, np.arange(source_count)
+        self.G[:-1] = np.eye(source_count, mics)
+        self.G[-1] = np.where(np.arange(mics) < source_count, FLOOR, 1)
+        self.W[:, -1], self.H[:, -1] = 1, 1 / bases
+        self._no_past = aligned(blocks, source_count + 1, 2, bases, WIDTH)
+
+    def project(self, frames: np.ndarray) -> None:
+        spatial.project(self.X, self.Q, self.P, frames, self.blocks, self.mics)
+
+    def energies(self) -> np.ndarray:
+        """The mean of |y|^2 over the bins: (frames, sources)."""
+        sums = aligned(*self.P.shape[1:])
+        demixing.sum_over_bins(self.P, sums, self.mics)
+        return sums[:, self.chosen].mean(-1, dtype=float) / len(self.P)
+
+    def fit_levels(self) -> None:
+        """IVA's model: a source's variance changes with time, and is the same in every bin."""
+        self.W[:, self.chosen] = 1
+        self.H[:, self.chosen] = np.maximum(self.energies() - FLOOR, sources.FACTOR_FLOOR)[..., None] / len(self.bases)
+
+    def update_factors(self, frames: np.ndarray) -> None:
+        """W, and then H."""
+        sizes = self.mics, self.bases
+        lists = self.used, self.chosen
+
+        def bases_job(member: int, part: Span) -> None:
+            spare = self._scratch[member]
+            demixing.refit_bases(self.P, self.factors, self._no_past, *lists, frames, part, spare, *sizes)
+
+        def activations_job(member: int, part: Span) -> None:
+            spare = self._nothing, self._scratch[member]
+            sources.update_activations(self.P, self.factors, *lists, frames[part[0] : part[1]], 1, *spare, *sizes)
+
+        self.team.share(self.blocks, bases_job)
+        self.team.share((0, len(frames)), activations_job)
+
+    def update_space(self, frames: np.ndarray, variances: np.ndarray | None = None) -> float:
+        """Update Q, with the sources' `variances` (blocks, T, N, 16) if given, else the model's. Returns the cost."""
+        return self._demix(frames, aligned(0, 0, 0, WIDTH) if variances is None else variances, self.steering)
