@@ -23,6 +23,7 @@ NEW_LATE_S = 0.6  # and a newcomer's, since they need more evidence
 REACH_BACK_S, REACH_ON_S = 1.5, 2.0  # how far the edges may move out from the core
 MARGIN_S = 0.3  # kept at each end, for sounds as soft as an "f"
 BRIDGED_S = 0.5  # a longer loss of input ends every utterance; a shorter one is silence within it
+OUTAGE_S = 1.0  # longer than that and any look-ahead together
 QUIET_S = 0.2  # the length of the quiet spot at which a monologue is split
 MIN_LONGEST_S = 8
 
@@ -63,6 +64,7 @@ class Utterances:
         self._open: dict[int, _Stretch] = {}  # by talker
         self._ends: dict[int, int] = {}  # of each known talker's latest utterance
         self._resumed: int | None = None  # where the sound has been unbroken since
+        self._cut_off = False  # by an outage, so the sound from before it that is still to come begins nothing
         self._done: list[Utterance] = []
 
     def push(self, result: Result) -> list[Utterance]:
@@ -74,14 +76,22 @@ class Utterances:
             self._steps[-1][1].append(event)
         if result.start - self._history.end > self._samples(BRIDGED_S):
             self._break_off()
+        self._cut_off = self._cut_off and result.start == self._history.end
         if len(result.rest):
-            if self._resumed is None:
+            if self._resumed is None and not self._cut_off:
                 self._resumed = result.start
             self._history.add_sound(result)
             self._catch_up()
         needed = min((stretch.earliest for stretch in self._open.values()), default=self._history.end)
         self._history.forget_before(min(needed, self._history.end - self._samples(REACH_BACK_S + 1)))
         return self._take()
+
+    def note_outage(self, position: int) -> list[Utterance]:
+        """Input is missing up to this sample. If for long, end the utterances without waiting for its return."""
+        if position - self._history.end <= self._samples(OUTAGE_S):
+            return []
+        self._cut_off = True
+        return self.flush()
 
     def flush(self) -> list[Utterance]:
         """End the utterances that are under way."""

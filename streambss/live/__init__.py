@@ -1,4 +1,12 @@
-"""Devices and threads."""
+"""The live service. Begin with `parts`: sound flows from a source, through the worker, to any number of sinks.
+
+Setting up:  settings, config, selection, assembly, outputs; api is `listen`
+Running:     session, worker, timeline, shedding
+Devices:     capture and playback, each on a stream that a device_process holds; devices, portaudio, shared_memory,
+             capture_buffer, channel_order, playback_buffer, tape, delay, mixing, follow
+Other ends:  pipes, odas (both on outlet); recorder, utterances (both on disk); callbacks, virtual_mics; outbox
+The command: display, meters, reports, stderr, signals, systemd; doctor
+"""
 
 import logging
 

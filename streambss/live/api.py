@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from streambss.errors import StreambssError
 from streambss.live.assembly import assemble
-from streambss.live.callbacks import CallbackSink, ResultQueue
+from streambss.live.callbacks import Callbacks, CallbackSink, ResultQueue
 from streambss.live.config import make_settings
 from streambss.live.session import TICK_S, Session
 from streambss.results import Result
@@ -56,11 +56,11 @@ def listen(
 class Listening:
     """A run in progress, and an iterator over its results. Its methods may be called from any thread."""
 
-    def __init__(self, session: Session, methods: dict[str, tuple[Any, Any]]) -> None:
+    def __init__(self, session: Session, methods: dict[str, Callbacks]) -> None:
         self.rate, self.slots = session.separator.rate, session.separator.slots
         self._session, self._queue = session, ResultQueue(self.rate)
         self._errors: deque[BaseException] = deque()
-        self._callbacks = [CallbackSink(label, self.rate, *pair, self._errors) for label, pair in methods.items()]
+        self._callbacks = [CallbackSink(label, self.rate, each, self._errors) for label, each in methods.items()]
         self._stop, self._over = threading.Event(), threading.Event()
         session.add_sink(self._queue)
         for sink in self._callbacks:
@@ -116,10 +116,10 @@ class Listening:
             raise self._errors.popleft()
 
 
-def _methods(sink: Any) -> tuple[Any, Any]:
+def _methods(sink: Any) -> Callbacks:
     write = getattr(sink, "write", sink)
     _require_plain_function(write, "A sink must be a function that takes a Result, or have a write(result) method")
-    return write, getattr(sink, "close", None)
+    return Callbacks(write, getattr(sink, "close", None))
 
 
 def _require_plain_function(function: object, rule: str) -> None:
@@ -129,7 +129,7 @@ def _require_plain_function(function: object, rule: str) -> None:
         raise StreambssError(f"{rule}, and not async: it runs on a thread. Use asyncio.run_coroutine_threadsafe in it.")
 
 
-def _utterance_methods(callback: "Callable[[Utterance], object]", rate: int) -> tuple[Any, Any]:
+def _utterance_methods(callback: "Callable[[Utterance], object]", rate: int) -> Callbacks:
     from streambss.io.utterances import Utterances
 
     utterances, broken = Utterances(rate), False
@@ -142,4 +142,8 @@ def _utterance_methods(callback: "Callable[[Utterance], object]", rate: int) -> 
                 callback(utterance)
             broken = False
 
-    return lambda result: deliver(utterances.push(result)), lambda: deliver(utterances.flush())
+    return Callbacks(
+        write=lambda result: deliver(utterances.push(result)),
+        close=lambda: deliver(utterances.flush()),
+        note_outage=lambda position: deliver(utterances.note_outage(position)),
+    )

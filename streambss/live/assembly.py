@@ -7,13 +7,14 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
 from itertools import count
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from streambss.engine.arguments import COMPILING, describe
 from streambss.geometry.array import MicArray
 from streambss.live import log
 from streambss.live.devices import list_devices
 from streambss.live.outputs import check_outputs, open_outputs
+from streambss.live.recorder import Recorder
 from streambss.live.selection import choose_input, choose_rate
 from streambss.live.session import Session
 from streambss.live.settings import WRITTEN, Settings
@@ -47,7 +48,7 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
                 format=settings.input_format or "s16le",
                 array=array,
             )
-            source = cast("Source", stream)
+            source = stream
             on_failure.callback(source.stop)
             log.info(stream.description)
             name, rate, channels = stream.name, stream.rate, stream.channels
@@ -70,7 +71,7 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
     fixed |= {"input": name, "input_channels": channels}
     session = Session(source, separator, sinks, settings.duration, lambda: engine | fixed | describe(separator))
     for sink in sinks:
-        if hasattr(sink, "describe"):  # it writes summaries along the way
+        if isinstance(sink, Recorder):  # it writes summaries along the way
             sink.describe = session.summary
     return session
 

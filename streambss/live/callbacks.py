@@ -1,17 +1,18 @@
 """The sinks that hand results to a Python program: through its own functions and objects, or through an iterator."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-from streambss.live.outbox import Outbox
-from streambss.live.parts import Dropouts, Notice
+from streambss.live.outbox import CONGESTED_S, Outbox
+from streambss.live.parts import Dropouts, Notice, Sink
 from streambss.results import Result
 
 BACKLOG_S = 30.0  # how far the program may fall behind before results are dropped
-STALL_S = 15.0  # how long one call may take at the end
+STALL_S = 15.0  # how long one call, or turn of the loop, is waited for at the end or by input that can wait
 
 
 def _own_copy(result: Result) -> Result:
@@ -19,26 +20,30 @@ def _own_copy(result: Result) -> Result:
     return replace(result, audio=result.audio.copy(), rest=result.rest.copy(), owners=result.owners.copy())
 
 
-class CallbackSink:
-    """Calls `write` with each result and then `close`, on a thread of its own. What they raise goes to `errors`."""
+@dataclass(frozen=True)
+class Callbacks:
+    write: Callable[[Result], object]
+    close: Callable[[], object] | None = None
+    note_outage: Callable[[int], object] | None = None
+
+
+class CallbackSink(Sink):
+    """Makes the calls on a thread of its own. What they raise goes to `errors`."""
 
     advice = "It takes longer than the sound lasts: hand slow work to another thread or process."
 
-    def __init__(
-        self,
-        label: str,
-        rate: int,
-        write: Callable[[Result], object],
-        close: Callable[[], object] | None,
-        errors: deque[BaseException],
-    ) -> None:
+    def __init__(self, label: str, rate: int, callbacks: Callbacks, errors: deque[BaseException]) -> None:
         self.label = label
         self.notices: deque[Notice] = deque()
-        self._write, self._close, self._errors = write, close, errors
-        self._outbox: Outbox[Result] = Outbox(label, rate, BACKLOG_S, self._consume)
+        self._callbacks, self._errors = callbacks, errors
+        self._outbox: Outbox[Callable[[], object]] = Outbox(label, rate, BACKLOG_S, self._consume)
         self.dropouts = self._outbox.dropouts
         self._failure: str | None = None
         self.raised = False
+
+    @property
+    def congested(self) -> bool:
+        return self._outbox.is_congested(STALL_S)
 
     def start(self) -> None:
         self._outbox.start()
@@ -47,7 +52,11 @@ class CallbackSink:
         return self._failure
 
     def write(self, result: Result) -> None:
-        self._outbox.put(result, len(result.rest))
+        self._outbox.put(lambda: self._callbacks.write(_own_copy(result)), len(result.rest))
+
+    def note_outage(self, position: int) -> None:
+        if (callback := self._callbacks.note_outage) is not None:
+            self._outbox.put(lambda: callback(position), 0)
 
     def expect_end(self) -> None:
         """A callback keeps no pace."""
@@ -56,16 +65,16 @@ class CallbackSink:
         if not self._outbox.close(STALL_S):
             self._failure = f"The {self.label} has not returned for {STALL_S:g} s, so it misses the last results."
 
-    def _consume(self, results: Iterator[Result]) -> None:
-        for result in results:
-            if not self._call(self._write, _own_copy(result)):
+    def _consume(self, calls: Iterator[Callable[[], object]]) -> None:
+        for call in calls:
+            if not self._call(call):
                 break
-        if self._close is not None:
-            self._call(self._close)
+        if self._callbacks.close is not None:
+            self._call(self._callbacks.close)
 
-    def _call(self, function: Callable[..., object], *arguments: Result) -> bool:
+    def _call(self, function: Callable[[], object]) -> bool:
         try:
-            function(*arguments)
+            function()
         except BaseException as error:  # sys.exit() too, which would otherwise end only this thread
             if not self.raised:
                 self.raised = True
@@ -75,7 +84,7 @@ class CallbackSink:
         return True
 
 
-class ResultQueue:
+class ResultQueue(Sink):
     """Results that wait for an iterator. When too many do, they all go: one gap, after which the delay is gone."""
 
     label = "iterator"
@@ -88,6 +97,12 @@ class ResultQueue:
         self._samples, self._limit = 0, BACKLOG_S * rate
         self._dropping = self._unwanted = False
         self._changed = threading.Condition()
+        self._asked_at = time.monotonic()
+
+    @property
+    def congested(self) -> bool:
+        behind = self._samples > CONGESTED_S * self.dropouts.rate
+        return behind and not self._unwanted and time.monotonic() - self._asked_at < STALL_S
 
     def start(self) -> None:
         """It needs no thread."""
@@ -115,6 +130,7 @@ class ResultQueue:
         """What waits can still be taken."""
 
     def take(self, timeout_s: float) -> Result | None:
+        self._asked_at = time.monotonic()
         with self._changed:
             if not self._changed.wait_for(lambda: self._results, timeout_s):
                 return None

@@ -4,21 +4,22 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from streambss.io.folder import writing
 from streambss.live.outbox import Outbox
-from streambss.live.parts import Dropouts, Notice
+from streambss.live.parts import Dropouts, Notice, Sink
 from streambss.results import Result
 
 BACKLOG_S = 30.0  # how far the disk may fall behind before sound is dropped
-STALL_S = 15.0  # how long a disk may make no progress at the end before it is given up on
+STALL_S = 15.0  # how long a disk may make no progress before it is no longer waited for
 
 
-class DiskSink(ABC):
+class DiskSink(Sink, ABC):
     """A `Sink` whose `_store` and `_close` run on its own thread."""
 
     advice = "The disk is full or is not keeping up: make room, or write to a faster one."
@@ -32,12 +33,16 @@ class DiskSink(ABC):
         self.dropouts = Dropouts(rate)
         self.notices: deque[Notice] = deque(maxlen=100)
         self._rate = rate
-        self._outbox: Outbox[tuple[Result, float]] = Outbox(label, rate, BACKLOG_S, self._consume)
+        self._outbox: Outbox[Callable[[], None]] = Outbox(label, rate, BACKLOG_S, self._consume)
         self._end = 0  # of the latest result, stored or not
         self._summary: dict[str, Any] = {}
         self._refused = Dropouts(rate)  # by the disk; apart from the outbox's, since another thread counts them
         self._trouble: str | None = None  # why the disk refuses, while it does
         self._failure: str | None = None
+
+    @property
+    def congested(self) -> bool:
+        return self._outbox.is_congested(STALL_S)
 
     def start(self) -> None:
         self._outbox.start()
@@ -47,10 +52,10 @@ class DiskSink(ABC):
 
     def write(self, result: Result) -> None:
         self._end = result.start + len(result.rest)
-        self._outbox.put((result, time.time()), len(result.rest))
+        self._outbox.put(partial(self._store, result, time.time()), len(result.rest))
         self._count_dropouts()
 
-    def expect_end(self) -> None:  # noqa: B027
+    def expect_end(self) -> None:
         """Files keep no pace, so they need no notice."""
 
     def finish(self, summary: dict[str, Any]) -> None:
@@ -71,9 +76,9 @@ class DiskSink(ABC):
     @abstractmethod
     def _close(self) -> None: ...
 
-    def _consume(self, items: Iterator[tuple[Result, float]]) -> None:
-        for result, clock_s in items:
-            self._store(result, clock_s)
+    def _consume(self, jobs: Iterator[Callable[[], None]]) -> None:
+        for job in jobs:
+            job()
         self._close()
 
     def _note_refusal(self, error: Exception) -> None:

@@ -1,12 +1,15 @@
 """Hands work from the engine's thread to a sink's own, so that whatever is slow there holds up nothing else."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 from typing import Generic, TypeVar
 
 from streambss.errors import StreambssError
 from streambss.live.parts import Dropouts
+
+CONGESTED_S = 0.25  # how far a consumer may fall behind before input that can wait is held back
 
 Item = TypeVar("Item")
 
@@ -25,6 +28,7 @@ class Outbox(Generic[Item]):
         self._queue: SimpleQueue[tuple[Item, int] | None] = SimpleQueue()
         self._queued = self._done = 0  # in samples; each has one writer, so they need no lock
         self._dropping = self._ended = False
+        self._taken_at = time.monotonic()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
     def start(self) -> None:
@@ -45,6 +49,11 @@ class Outbox(Generic[Item]):
         self._queue.put((item, weight))
         return True
 
+    def is_congested(self, patience_s: float) -> bool:
+        """Whether the consumer is behind, and has not been stuck on one item for `patience_s`."""
+        behind = self._queued - self._done > CONGESTED_S * self.dropouts.rate
+        return behind and not self._ended and time.monotonic() - self._taken_at < patience_s
+
     def close(self, patience_s: float) -> bool:
         """Let the consumer finish, unless it gets through no item for `patience_s`. Says whether it did."""
         self._queue.put(None)
@@ -56,6 +65,7 @@ class Outbox(Generic[Item]):
 
     def _items(self) -> Iterator[Item]:
         while (entry := self._queue.get()) is not None:
+            self._taken_at = time.monotonic()
             yield entry[0]
             self._done += entry[1]
 

@@ -10,11 +10,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, Generic
 
-from streambss.live.outbox import Item, Outbox
-from streambss.live.parts import Notice
+from streambss.live.outbox import CONGESTED_S, Item, Outbox
+from streambss.live.parts import Notice, Sink
 
 BACKLOG_S = 6.0  # how far a consumer may fall behind before sound is dropped
-CONGESTED_S = 0.25  # how far before input that can wait is held back
 RETRY_S = 0.5
 STEADY_S = 5.0  # a consumer that keeps hanging up sooner than this is mentioned only once
 STUCK_S = 2.0  # at the end, a consumer that has taken nothing for this long is left
@@ -24,8 +23,8 @@ MAX_NOTICES = 100
 Send = Callable[[bytes], None]
 
 
-class Outlet(ABC, Generic[Item]):
-    """A `Sink` that connects, encodes and sends on a thread of its own.
+class Outlet(Sink, ABC, Generic[Item]):
+    """Connects, encodes and sends on a thread of its own.
 
     While nobody listens, nothing is kept and nothing counts as a dropout. Each connection starts afresh.
     """
@@ -38,7 +37,6 @@ class Outlet(ABC, Generic[Item]):
         self.notices: deque[Notice] = deque(maxlen=MAX_NOTICES)
         self._outbox: Outbox[tuple[Item, int]] = Outbox(label, rate, BACKLOG_S, self._serve)
         self.dropouts = self._outbox.dropouts
-        self.ended = False  # the consumer has left for good, which is no failure
         self._offered = self._sent = 0  # in samples; each has one writer
         self._connected = True  # until the first attempt fails, so that a consumer who is ready misses nothing
         self._sending_since = math.inf
@@ -59,7 +57,6 @@ class Outlet(ABC, Generic[Item]):
 
     @property
     def congested(self) -> bool:
-        """Whether input that can wait should do so, to let the consumer catch up."""
         self._asked_at = self._offered
         behind = self._offered - self._sent > CONGESTED_S * self.dropouts.rate
         return behind and self._connected and time.monotonic() - self._sending_since < self.patience_s

@@ -1,4 +1,4 @@
-"""The sinks that settings ask for. Each is imported only if it is wanted."""
+"""The sinks that settings ask for. Most are imported only if they are wanted."""
 
 import os
 import sys
@@ -12,6 +12,7 @@ from streambss.geometry.array import MIN_RATE_HZ
 from streambss.live import log
 from streambss.live.devices import Device, find_device
 from streambss.live.parts import Sink
+from streambss.live.recorder import Recorder, check_recording
 from streambss.live.settings import STANDARD_STREAM, WRITTEN, Settings, flag
 
 if TYPE_CHECKING:
@@ -34,8 +35,6 @@ def check_outputs(settings: Settings, devices: Callable[[], list[Device]]) -> li
         raise StreambssError("--output - would write raw sound to the terminal. Pipe it to a program, or name a file.")
     list(_streams(settings, MIN_RATE_HZ, 2))  # they check their arguments, and touch nothing until they are started
     if settings.record is not None:
-        from streambss.live.recorder import check_recording
-
         check_recording(settings.record, force=settings.force, inputs=_input_files(settings))
     if settings.utterances is not None:
         from streambss.live.utterances import check_utterances
@@ -67,8 +66,6 @@ def open_outputs(settings: Settings, loudspeakers: list[Loudspeaker], separator:
         yield UtteranceFiles(Path(settings.utterances), rate, force=settings.force)
         log.info(f"Writing utterances to {settings.utterances}.")
     if settings.record is not None:
-        from streambss.live.recorder import Recorder
-
         yield Recorder(settings.record, rate, slots, force=settings.force, sources=settings.no_injection)
         log.info(f"Recording to {settings.record}.")
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -39,12 +40,17 @@ class Notice:
 
 
 class Part(Protocol):
-    """What the session asks of sources and sinks alike, on the main thread."""
+    """What the session asks of sources and sinks alike, on the main thread. Parts inherit the defaults."""
 
     label: str  # the part's key among the dropouts
     advice: str  # the remedy for its dropouts
     dropouts: Dropouts
     notices: deque[Notice]  # the part appends, from any thread; the session takes
+
+    @property
+    def away_since(self) -> float | None:
+        """While its device is lost, when that was noticed, by `time.monotonic`."""
+        return None
 
     def start(self) -> None: ...
 
@@ -53,7 +59,9 @@ class Part(Protocol):
 
 
 class Source(Part, Protocol):
-    paced: bool  # False where input can wait without loss, so that a backlog is no reason to hurry
+    @property
+    def paced(self) -> bool:
+        """False where input can wait without loss, so that a backlog is no reason to hurry."""
 
     @property
     def backlog(self) -> int:
@@ -66,13 +74,31 @@ class Source(Part, Protocol):
     def read(self, limit: int) -> np.ndarray | Gap | None:
         """The next stretch of input, at most `limit` samples if it is sound, or None for now. Never waits."""
 
+    def wait_for(self, sinks: "Iterable[Sink]") -> None:
+        """While it is not `paced`, hold the input back whenever one of these sinks is `congested`."""
+        return
+
     def stop(self) -> None:
         """Take in no more. What is already in can still be read."""
 
 
 class Sink(Part, Protocol):
+    ended: bool = False  # its consumer has left for good, which is no failure
+
+    @property
+    def congested(self) -> bool:
+        """Whether input that can wait should do so. Not for ever, since the consumer may have hung."""
+        return False
+
     def write(self, result: Result) -> None:
         """Called on the worker's thread, so it never waits. `result.start` jumps where input was lost."""
+
+    def note_outage(self, position: int) -> None:
+        """In place of `write`, many times a second while the input is away: it is missing up to this sample.
+
+        The engine's look-ahead from before the outage is still to come, when the input returns or the run ends.
+        """
+        return
 
     def expect_end(self) -> None:
         """The input is over, so running out of sound is no longer a dropout. From any thread, perhaps twice."""

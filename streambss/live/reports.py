@@ -98,7 +98,7 @@ class Outages:
     def update(self, parts: Iterable[Part]) -> None:
         now = time.monotonic()
         for part in parts:
-            if (since := _away_since(part)) is not None:
+            if (since := part.away_since) is not None:
                 count, seconds = self._totals.get(part.label, (0, 0.0))
                 began, counted = self._latest.get(part.label, (None, since))
                 if began != since:
@@ -107,8 +107,3 @@ class Outages:
 
     def summary(self) -> dict[str, dict[str, float]]:
         return {label: {"count": n, "seconds": round(s, 1)} for label, (n, s) in self._totals.copy().items()}
-
-
-def _away_since(part: Part) -> float | None:
-    """Only the parts that hold a device's stream can be away."""
-    return getattr(getattr(part, "_stream", None), "away_since", None)

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from streambss.errors import StreambssError
 from streambss.live import log
@@ -129,16 +129,15 @@ class Session:
 
     def _set_sinks(self, sinks: Iterable[Sink]) -> None:
         self.sinks = tuple(sinks)
-        self._worker.sinks = tuple(_Fuse(sink, self.failures) for sink in self.sinks)
-        if hasattr(self.source, "wait_for"):  # input that can wait does so for slow sinks
-            self.source.wait_for(self.sinks)
+        self._worker.sinks = tuple(cast(Sink, _Fuse(sink, self.failures)) for sink in self.sinks)
+        self.source.wait_for(self.sinks)
 
     def _check_parts(self) -> bool:
         """Note new failures, and say whether there is any point in going on."""
         with self._lock:
             self._note_failures()
             self._watch_engine()
-            fed = [sink for sink in self.sinks if sink.label not in self.failures and not getattr(sink, "ended", False)]
+            fed = [sink for sink in self.sinks if sink.label not in self.failures and not sink.ended]
             if self.source.label in self.failures or "engine" in self.failures:
                 return False
             if self._needs_sinks and self.sinks and not fed:
@@ -202,9 +201,15 @@ class _Fuse:
         return getattr(self._sink, name)
 
     def write(self, result: Result) -> None:
+        self._call(self._sink.write, result)
+
+    def note_outage(self, position: int) -> None:
+        self._call(self._sink.note_outage, position)
+
+    def _call(self, method: Callable[[Any], None], argument: Any) -> None:
         if self._sink.label not in self._failures:
             try:
-                self._sink.write(result)
+                method(argument)
             except Exception as error:
                 self._failures[self._sink.label] = f"The {self._sink.label} failed unexpectedly: {error!r}"
 

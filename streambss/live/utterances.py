@@ -23,6 +23,9 @@ class UtteranceFiles(DiskSink):
         self._begun = False
         self._run_began_s = 0.0  # by the wall clock; reckoned anew from each result, since the two clocks drift
 
+    def note_outage(self, position: int) -> None:
+        self._outbox.put(lambda: self._save(self._utterances.note_outage(position)), 0)
+
     def _store(self, result: Result, clock_s: float) -> None:
         self._run_began_s = clock_s - (result.start + len(result.rest)) / self._rate
         if not self._begun and len(result.rest):

@@ -100,6 +100,9 @@ class Worker:
         self._timeline.add_gap(self._separated, samples)
         self.position += samples
         self.meters.add_gap(self.position)
+        if self._source.away_since is not None:
+            for sink in self.sinks:
+                sink.note_outage(self.position)
 
     def _deliver(self, result: Result) -> None:
         self.warnings.extend(result.warnings)

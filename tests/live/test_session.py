@@ -12,7 +12,7 @@ from streambss import MicArray, Separator, StreambssError
 from streambss.io.hours import HourlyFolders
 from streambss.live import disk, worker
 from streambss.live import session as supervision
-from streambss.live.parts import Dropouts, Gap, Notice
+from streambss.live.parts import Dropouts, Gap, Notice, Sink, Source
 from streambss.live.recorder import Recorder
 from streambss.live.session import Session
 from tests.live.virtual_sound import PATIENCE_S, RATE, wait_until
@@ -34,10 +34,11 @@ class Part:
         return None
 
 
-class Prefilled(Part):
+class Prefilled(Part, Source):
     """A source that holds its sound and its gaps already, and can be given more."""
 
     paced = exhausted = False
+    away_since = None
 
     def __init__(self, blocks=SECONDS):
         super().__init__("input")
@@ -61,7 +62,7 @@ class Prefilled(Part):
         pass
 
 
-class Counter(Part):
+class Counter(Part, Sink):
     def __init__(self, label="counter"):
         super().__init__(label)
         self.end, self.summary = 0, None

@@ -17,7 +17,7 @@ from streambss.errors import StreambssError
 from streambss.geometry.array import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, MicArray
 from streambss.io.pcm import Layout, format_named
 from streambss.io.pcmstream import PcmStream
-from streambss.live.parts import Dropouts, Gap, Notice
+from streambss.live.parts import Dropouts, Gap, Notice, Sink, Source
 
 STDIN = 0  # not sys.stdin: a thread that is stuck holding its lock would abort the exit
 BACKLOG_S = 5.0  # how far the engine may fall behind before input is dropped
@@ -34,8 +34,8 @@ class _Stopped(Exception):
     """Unwinds the reading thread."""
 
 
-class Input:
-    """A `Source` whose thread reads a file or a pipe. `open_input` makes one."""
+class Input(Source):
+    """Reads a file or a pipe on a thread of its own. `open_input` makes one."""
 
     label = "input"
     advice = "The computer is not keeping up: close other programs, or lower the rate or --max-talkers."
@@ -54,7 +54,7 @@ class Input:
         self._received = self._taken = self._open_gap = 0  # in samples; each has one writer
         self._ahead_s = MAX_AHEAD_S  # nothing is dropped before a writer has shown itself to be live
         self._waiting_since, self._stalled = math.inf, False
-        self._sinks: list[object] = []
+        self._sinks: list[Sink] = []
         self._failure: str | None = None
         self._settling = threading.Lock()
         self._settled, self._started, self._stopped, self._ended = (threading.Event() for _ in range(4))
@@ -73,8 +73,7 @@ class Input:
     def exhausted(self) -> bool:
         return self._ended.is_set() and not self._blocks
 
-    def wait_for(self, sinks: Iterable[object]) -> None:
-        """While the input is not `paced`, hold it back whenever one of these sinks says that it is `congested`."""
+    def wait_for(self, sinks: Iterable[Sink]) -> None:
         self._sinks = list(sinks)
 
     def start(self) -> None:
@@ -96,7 +95,7 @@ class Input:
 
     def read(self, limit: int) -> np.ndarray | Gap | None:
         can_wait = not self.paced and not self._stopped.is_set()
-        if not self._blocks or (can_wait and any(getattr(sink, "congested", False) for sink in self._sinks)):
+        if not self._blocks or (can_wait and any(sink.congested for sink in self._sinks)):
             return None
         if isinstance(self._blocks[0], Gap):
             return self._blocks.popleft()

@@ -9,10 +9,12 @@ from errno import ENXIO, EPIPE
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from streambss.errors import StreambssError
 from streambss.io.events import event_line
 from streambss.io.pcm import Layout, encode, format_named
-from streambss.live.mixing import Fader
+from streambss.live.mixing import FADE_S, Fader
 from streambss.live.outbox import Item
 from streambss.live.outlet import Outlet, Send
 from streambss.results import Result, Talker
@@ -76,7 +78,7 @@ class _PipeOutlet(Outlet[Item]):
         )
 
 
-class PcmOutput(_PipeOutlet[tuple[int, Result]]):
+class PcmOutput(_PipeOutlet[tuple[int, Result | None]]):
     """A channel per slot. Lost input becomes silence; what a slow reader misses is left out, in whole frames."""
 
     def __init__(self, name: str | Path, rate: int, slots: int, format: str = "s16le", force: bool = False) -> None:
@@ -87,21 +89,36 @@ class PcmOutput(_PipeOutlet[tuple[int, Result]]):
         self._position = 0
 
     def write(self, result: Result) -> None:
+        if result.start < self._position:  # the look-ahead from before an outage, whose place silence has taken
+            return
         lost, self._position = result.start - self._position, result.start + len(result.rest)
         if lost or len(result.rest):
             self._offer((lost, result), len(result.rest))
 
-    def _encode(self, items: Iterator[tuple[int, Result]]) -> Iterator[bytes]:
+    def note_outage(self, position: int) -> None:
+        """Silence as the time passes. All at once afterwards, it would leave a player that far behind for good."""
+        lost, self._position = position - self._position, position
+        self._offer((lost, None), lost)
+
+    def _encode(self, items: Iterator[tuple[int, Result | None]]) -> Iterator[bytes]:
         fader, frame = Fader(self._layout.rate, self._layout.channels), self._layout.frame_bytes
         piece = max(ATOMIC_BYTES // frame, 1) * frame
+
+        def pieces(result: Result) -> Iterator[bytes]:
+            data = encode(fader.apply(result), self._layout.format)
+            return (data[first : first + piece] for first in range(0, len(data), piece))
+
         for lost, result in items:
             dropouts = self.dropouts.count
-            for left in range(lost * frame, 0, -piece):
+            if fading := min(lost, round(2 * FADE_S * self._layout.rate)):  # the sound dies away within the silence
+                void = np.zeros((fading, self._layout.channels), np.float32)
+                yield from pieces(Result(-1 - fading, void, void[:, 0], void.astype(np.int32), (), (), ()))
+            for left in range((lost - fading) * frame, 0, -piece):
                 if self.dropouts.count > dropouts:  # a player would take as long over the silence as the outage lasted
                     break
                 yield bytes(min(left, piece))
-            data = encode(fader.apply(result), self._layout.format)
-            yield from (data[first : first + piece] for first in range(0, len(data), piece))
+            if result is not None:
+                yield from pieces(result)
 
 
 class EventOutput(_PipeOutlet[tuple[Talker, ...]]):

@@ -13,7 +13,7 @@ from typing import Any
 
 from streambss.errors import StreambssError
 from streambss.live.mixing import Fader
-from streambss.live.parts import Notice
+from streambss.live.parts import Notice, Sink
 from streambss.live.playback_buffer import PlaybackBuffer, tape_length
 from streambss.live.tape import Tape
 from streambss.live.virtual_mics import server
@@ -29,10 +29,10 @@ DRAIN_S, REMOVE_S = 1.0, 3.0  # how long the end waits for the last sound, and f
 _CHANGE = re.compile(rb"on (?:source-output|server)|'(?:new|remove)' on (?:module|source|sink) ")
 
 
-class VirtualMics:
-    """Each slot as a microphone of the sound server's, as a `Sink`."""
+class VirtualMics(Sink):
+    """Each slot as a microphone of the sound server's."""
 
-    label = "virtual_mics"
+    label = "virtual microphones"
     advice = "Check that the sound server is running, and close other programs."
 
     def __init__(self, rate: int, slots: int) -> None:

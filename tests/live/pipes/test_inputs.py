@@ -63,7 +63,7 @@ def drain(source):
 def test_a_fast_writer_is_made_to_wait_and_loses_nothing(piped):
     source = piped([SOUND.tobytes(), b"x"])
     sink = SimpleNamespace(congested=True)
-    source.wait_for([object(), sink])
+    source.wait_for([SimpleNamespace(congested=False), sink])
     wait_until(lambda: source.backlog > inputs.READ_AHEAD_S * RATE and not source.paced, "a full buffer")
     assert source.read(100) is None and source.backlog < inputs.BACKLOG_S * RATE
     sink.congested = False

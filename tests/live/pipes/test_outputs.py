@@ -43,7 +43,7 @@ def test_lost_input_becomes_silence(tmp_path):
     sink = PcmOutput(tmp_path / "out.raw", RATE, 4)
     run(sink, result(0), result(512, 0), result(9000), result(12000, 0))
     heard = positions((tmp_path / "out.raw").read_bytes())
-    assert len(heard) == 12000 and not heard[512:9000].any() and not heard[9512:].any()
+    assert len(heard) == 12000 and not heard[672:9000].any() and not heard[9672:].any()  # after the fades
     np.testing.assert_array_equal(heard[9160:9512], np.arange(9160, 9512))
     assert "s16le, 16000 Hz, 4 channels" in sink.description and not sink.dropouts.count
 

@@ -1,0 +1,52 @@
+"""Input that can wait, as from `cat`, does so for every consumer that would otherwise lose sound."""
+
+import os
+import threading
+import time
+from collections import deque
+
+import pytest
+
+from streambss import MicArray, listen
+from streambss.io.hours import HourlyFolders
+from streambss.live import callbacks, disk
+from tests.io.results import stretch
+from tests.live.virtual_sound import RATE, wait_until
+
+SECONDS = 3
+
+
+@pytest.mark.parametrize("slow", ["disk", "sink", "loop"])
+def test_a_slow_consumer_loses_nothing(tmp_path, monkeypatch, slow):
+    monkeypatch.setattr(disk, "BACKLOG_S", 0.5)
+    monkeypatch.setattr(callbacks, "BACKLOG_S", 0.5)
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_bytes, args=[bytes(4 * SECONDS * RATE)], daemon=True).start()
+    taken = []
+
+    def take(result):
+        time.sleep(0 if taken else 1)  # long enough for all the rest to be separated
+        taken.append(len(result.rest))
+
+    outputs = {"disk": {"record": tmp_path / "out"}, "sink": {"sinks": [take]}, "loop": {}}[slow]
+    monkeypatch.setattr(HourlyFolders, "write", lambda _self, result, _clock: take(result))
+    with listen(input=pipe, array=MicArray([[0.03, 0], [-0.03, 0]]), rate=RATE, **outputs) as live:
+        if slow == "loop":
+            for result in live:
+                take(result)
+        live.wait()
+    assert (sum(taken), live.summary()["dropouts"]) == (SECONDS * RATE, 0)
+
+
+def test_a_consumer_that_hangs_is_not_waited_for_for_ever(monkeypatch):
+    released = threading.Event()
+    sink = callbacks.CallbackSink("sink", RATE, callbacks.Callbacks(lambda _: released.wait()), deque())
+    queue = callbacks.ResultQueue(RATE)
+    sink.start()
+    for each in (sink, queue):
+        each.write(stretch(0, RATE))
+    assert sink.congested and queue.congested
+    monkeypatch.setattr(callbacks, "STALL_S", 0.05)
+    wait_until(lambda: not (sink.congested or queue.congested), "patience to run out")
+    released.set()
+    sink.finish({})
