@@ -73,6 +73,10 @@ class Playback(Sink):
     def away_since(self) -> float | None:
         return self._stream.away_since
 
+    @property
+    def congested(self) -> bool:
+        return self.away_since is None and self._buffer.is_full
+
     def start(self) -> None:
         self._stream.start()
         self._running = True

@@ -50,6 +50,11 @@ class PlaybackBuffer:
     def __len__(self) -> int:
         return max(self._position - self._tape.head, 0)
 
+    @property
+    def is_full(self) -> bool:
+        """Whether more than the wanted delay is in hand."""
+        return len(self) > self.delay.seconds * self._rate
+
     def put(self, block: np.ndarray) -> None:
         block = self._resampler.process(block, self._drift.speed)
         if len(block):

@@ -5,13 +5,14 @@ import threading
 import time
 from collections import deque
 
+import numpy as np
 import pytest
 
 from streambss import MicArray, listen
 from streambss.io.hours import HourlyFolders
 from streambss.live import callbacks, disk
-from tests.io.results import stretch
-from tests.live.virtual_sound import RATE, wait_until
+from tests.io.results import stretch, summary
+from tests.live.virtual_sound import RATE, SPEAKERS, wait_until
 
 SECONDS = 3
 
@@ -50,3 +51,14 @@ def test_a_consumer_that_hangs_is_not_waited_for_for_ever(monkeypatch):
     wait_until(lambda: not (sink.congested or queue.congested), "patience to run out")
     released.set()
     sink.finish({})
+
+
+@pytest.mark.parametrize(
+    ("flags", "place"), [(["--play", SPEAKERS], "playback"), (["--virtual-mics"], "virtual microphones")]
+)
+def test_what_is_played_is_not_cut_short(sound, tmp_path, flags, place):
+    np.random.default_rng(0).integers(-3000, 3000, (4 * RATE, 6), "i2").tofile(tmp_path / "in.raw")
+    with (tmp_path / "in.raw").open("rb") as fast:
+        arguments = "--input", "-", "--array", "respeaker-usb-v2", "--no-injection", "--record", tmp_path / "out"
+        assert sound.streambss("live", *arguments, *flags, stdin=fast).status() == 0
+    assert summary(tmp_path / "out")["dropouts_by_place"][place]["seconds"] < 1.5  # a busy CPU may cause some gaps

@@ -172,7 +172,7 @@ class VirtualSound:
 
     def _spawn(self, command, variables=None, **options):
         environment = self.environment | (variables or {})
-        self._processes.append(subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, **options))
+        self._processes.append(subprocess.Popen(command, env=environment, **{"stdin": subprocess.DEVNULL} | options))
         return self._processes[-1]
 
 

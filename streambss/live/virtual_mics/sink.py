@@ -61,6 +61,10 @@ class VirtualMics(Sink):
             f"mono at {self._rate} Hz."
         )
 
+    @property
+    def congested(self) -> bool:
+        return self._feed is not None and self._buffer.is_full
+
     def start(self) -> None:
         try:
             self._connect()
