@@ -154,7 +154,7 @@ def test_a_refused_run_says_why_and_leaves_earlier_results(separate, take, tmp_p
     pair.write_text("mics = [[30, 0], [-30, 0]]")
     refusals = {
         "--force": separate(take),
-        "--method stream": separate(take, "--force", "--method", "ilrma"),
+        "--method stream": separate(take, "--force", "--method", "magic"),
         "paper": separate(take, "--force", "--profile", "fastest"),
         "talkers": separate(take, "--force", "--max-talkers", 99),
         "such as 340:20": separate(take, "--force", "--ignore", "340-20"),

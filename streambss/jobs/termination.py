@@ -49,3 +49,21 @@ def closing_on_sigterm(folder: OutputFolder) -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         signal.set_wakeup_fd(earlier)
         writer.close()
+
+
+@contextmanager
+def exiting_on_sigterm() -> Iterator[None]:
+    """Raises SystemExit on the signal, for a process that has workers to stop and no files of its own."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def unwind(number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        raise SystemExit(STATUS)
+
+    signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from streambss.cli.termination import closing_on_sigterm
+from streambss.jobs.termination import closing_on_sigterm
 from streambss.io.folder import OutputFolder
 from tests.io.results import RATE, stretch, summary
 

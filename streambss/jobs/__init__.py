@@ -1,0 +1,1 @@
+"""Separating files into folders of results: in this process, in several, or on a cluster."""

@@ -1,0 +1,145 @@
+"""One recording's way from its file to a folder of results. Everything here can be sent to another process."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from streambss.errors import StreambssError
+from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ, MicArray
+from streambss.io.folder import OutputFolder
+from streambss.io.recording import Recording
+from streambss.jobs import resume
+from streambss.jobs.termination import closing_on_sigterm
+
+
+@dataclass(frozen=True)
+class Advance:
+    done: int
+    total: int | None
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    warning: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A job's last message. `text` is what to tell the user."""
+
+    status: Literal["done", "skipped", "failed"]
+    text: str = ""
+
+
+Message = Advance | Notice | Outcome
+Tell = Callable[[Message], object]
+Listener = Callable[["Job", Message], object]
+
+
+class Method(Protocol):
+    array: MicArray | None
+    blind: bool  # whether it gives source-N.wav, and not talker-N.wav
+    recipe: dict[str, Any]  # all that shapes the results
+
+    def check(self, recording: Recording) -> None:
+        """Refuse a recording by its header."""
+
+    def memory_bytes(self, recording: Recording) -> float:
+        """What grows with the recording: infinite if that is unknown."""
+
+    def run(self, recording: Recording, folder: OutputFolder, tell: Tell) -> dict[str, Any]:
+        """Write the results, and return the summary's entries."""
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str  # the input as the user knows it
+    path: Path
+    destination: Path
+    method: Method
+    settings: dict[str, Any]  # further entries for the summary
+    force: bool = False
+    resumable: bool = False  # one of many: skipped if finished, and done again if not
+    protected: tuple[Path, ...] = ()  # other inputs that could be taken for results
+
+    def run(self, tell: Tell) -> Outcome:
+        try:
+            return self._separate(tell)
+        except StreambssError as error:
+            return self.failure(str(error))
+        except MemoryError:
+            return self.failure("The memory ran out. Use fewer --jobs, a shorter recording, or --method stream.")
+        except Exception as error:
+            if not self.resumable:  # nothing else is waiting, and a traceback helps to report the fault
+                raise
+            return self.failure(f"Unexpected {type(error).__name__}: {error}. Separate it alone to see the details.")
+
+    def failure(self, cause: str) -> Outcome:
+        return Outcome("failed", cause if str(self.path) in cause else f"{self.name}: {cause}")
+
+    def memory_bytes(self) -> float:
+        try:
+            with Recording(self.path) as recording:
+                self._check(recording)
+                return self.method.memory_bytes(recording)
+        except StreambssError:
+            return 0  # `run` will refuse it
+
+    def is_portable(self) -> bool:
+        """Whether another process could open the input. Pipes and /dev/stdin belong to this one."""
+        own = str(self.path.absolute()).startswith(("/dev/std", "/dev/fd/", "/proc/self/"))
+        return not own and not resume.is_stream(self.path)
+
+    def _separate(self, tell: Tell) -> Outcome:
+        with Recording(self.path) as recording:
+            self._check(recording)
+            origin = resume.Origin(self.path, self.method.recipe)
+            with resume.claim(self.destination) if self.resumable else nullcontext() as claim:
+                state = resume.judge(self.destination, origin) if claim and not self.force else "new"
+                if state == "finished":
+                    return Outcome("skipped")
+                folder = OutputFolder(
+                    self.destination,
+                    recording.rate,
+                    force=self.force or state == "unfinished",
+                    sources=self.method.blind,
+                    inputs=(self.path, *self.protected),
+                )
+                with folder, closing_on_sigterm(folder):
+                    record = origin.record()
+                    if claim:
+                        claim.sign(record)
+                    summary = {"input": self.name, "input_channels": recording.channels} | self.settings
+                    summary |= self.method.run(recording, folder, tell)
+                    files = [file.name for file in folder.files.values()]
+                    folder.close(summary | {"job": record | {"files": [*files, "rest.wav"]}})
+        return Outcome("done", _listing(folder))
+
+    def _check(self, recording: Recording) -> None:
+        """Make every refusal that this input can cause, before the engine takes time to load."""
+        if not MIN_RATE_HZ <= recording.rate <= MAX_RATE_HZ:
+            raise StreambssError(
+                f"{self.path} has a sample rate of {recording.rate} Hz, and the limits are {MIN_RATE_HZ} to "
+                f"{MAX_RATE_HZ} Hz. Resample it, for example to 16000 Hz."
+            )
+        try:
+            if self.method.array:
+                self.method.array.pick(np.empty((0, recording.channels)))
+        except StreambssError as error:
+            raise StreambssError(f"{self.path} does not fit the array. {error}") from None
+        self.method.check(recording)
+
+
+def _listing(folder: OutputFolder) -> str:
+    lines = [f"Wrote {folder.samples / folder.rate:.2f} s to {folder.path}"]
+    for number, file in folder.files.items():
+        talker = folder.talkers.get(number)
+        lines.append(f"  {file.name}" + (f"  at {round(talker.azimuth_deg) % 360} degrees" if talker else ""))
+    if not folder.files:
+        lines.append("  Nobody was found: all the sound is in rest.wav.")
+    return "\n".join(lines)

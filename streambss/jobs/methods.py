@@ -1,0 +1,166 @@
+"""How each kind of method runs over one recording. `job.Method` says what another kind must offer."""
+
+import math
+import time
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streambss.batch.settings import ITERATIONS, LOW_RANK, Settings, whole
+from streambss.batch.source_models import check_models
+from streambss.engine import checks
+from streambss.engine.arguments import COMPILING, describe
+from streambss.geometry.array import MicArray
+from streambss.io.folder import OutputFolder
+from streambss.io.recording import Recording
+from streambss.jobs.job import Advance, Notice, Tell
+from streambss.jobs.resume import digest
+from streambss.results import Result
+
+BLOCK_S = 0.5
+WRITE_SAMPLES = 2**18
+
+
+def _saying_if_compiling(tell: Tell) -> AbstractContextManager[None]:
+    from streambss.kernels.compiling import announce_compiling
+
+    return announce_compiling(lambda: tell(Notice(COMPILING)))
+
+
+def _keep(result: Result, folder: OutputFolder, tell: Tell, warnings: Iterable[str] = ()) -> None:
+    result = replace(result, warnings=(*result.warnings, *warnings))
+    folder.write(result)
+    for warning in result.warnings:
+        tell(Notice(warning, warning=True))
+
+
+def _geometry(array: MicArray | None) -> dict[str, Any] | None:
+    return None if array is None else {"mics": array.positions.round(6).tolist(), "channels": array.channels}
+
+
+class Stream:
+    """The engine that `live` runs. `engine` holds the Separator's keyword arguments."""
+
+    def __init__(self, array: MicArray, engine: dict[str, Any]) -> None:
+        # The Separator would refuse these too, but once for each recording.
+        profile, pinned = checks.profile_named(engine["profile"]), checks.azimuths_deg(engine["pinned_deg"])
+        checks.slot_count(engine["max_talkers"], len(array), profile, len(pinned))
+        checks.sensitivity(engine["sensitivity"])
+        checks.sectors_deg(engine["ignored_deg"])
+        checks.thread_count(engine["threads"])
+        self.array: MicArray | None = array
+        self._array, self._engine, self.blind = array, engine, not engine["injection"]
+        self.recipe = {"method": "stream", "array": _geometry(array)} | engine
+        del self.recipe["threads"]
+
+    def check(self, recording: Recording) -> None:
+        """A recording of any length will do."""
+
+    def memory_bytes(self, recording: Recording) -> float:
+        return 0
+
+    def run(self, recording: Recording, folder: OutputFolder, tell: Tell) -> dict[str, Any]:
+        from streambss.engine.separator import Separator
+
+        with _saying_if_compiling(tell):
+            separator = Separator(self._array, recording.rate, **self._engine)
+        began, read = time.perf_counter(), 0
+        for block in recording.blocks(round(BLOCK_S * recording.rate)):
+            _keep(separator.process(block), folder, tell)
+            read += len(block)
+            tell(Advance(read, recording.samples))
+        _keep(separator.flush(), folder, tell, recording.warnings)
+        tell(Advance(read, read))
+        return self._engine | describe(separator) | {"elapsed_s": round(time.perf_counter() - began, 3)}
+
+
+class WholeRecording:
+    """A method of `Separation`. An array picks the channels, and lets it start from the detected directions."""
+
+    blind = True
+
+    def __init__(self, array: MicArray | None, settings: Settings, iterations: int | None) -> None:
+        models = [Path(str(model)) for model in settings.models]
+        self.array, self._settings = array, replace(settings, models=[model.absolute() for model in models])
+        usual = ITERATIONS[settings.method]
+        self._iterations = usual if iterations is None else whole(iterations, 1, 10**6, "The iterations")
+        check_models(models, settings.window_s)
+        if array is not None:
+            settings.check_size(0, len(array))
+        self.recipe = vars(settings) | {
+            "iterations": self._iterations,
+            "array": _geometry(array),
+            "models": [digest(model) for model in models],
+        }
+        del self.recipe["threads"]
+
+    def _mics(self, recording: Recording) -> int:
+        return len(self.array) if self.array else recording.channels
+
+    def check(self, recording: Recording) -> None:
+        self._settings.check_size(recording.samples or 0, self._mics(recording))
+
+    def memory_bytes(self, recording: Recording) -> float:
+        samples = recording.samples
+        return math.inf if samples is None else self._settings.memory_bytes(samples, self._mics(recording))
+
+    def run(self, recording: Recording, folder: OutputFolder, tell: Tell) -> dict[str, Any]:
+        from streambss.batch.separation import Separation
+
+        began = time.perf_counter()
+        with _saying_if_compiling(tell):
+            run = Separation(self._read(recording), recording.rate, array=self.array, **vars(self._settings))
+            if run.azimuths_deg:
+                directions = ", ".join(str(round(azimuth) % 360) for azimuth in run.azimuths_deg)
+                tell(Notice(f"{recording.path}: starting from the directions {directions} degrees."))
+            elif self.array and not self._settings.models:
+                tell(Notice(f"{recording.path}: no direction was found, so the start is blind."))
+            tell(Advance(0, self._iterations))
+            run.iterate(self._iterations, lambda _: tell(Advance(len(run.costs), self._iterations)))
+            sources = run.sources()
+        rest, numbers = run.rest(sources), np.arange(1, sources.shape[1] + 1, dtype=np.int32)
+        for start in range(0, len(rest), WRITE_SAMPLES):
+            part = slice(start, start + WRITE_SAMPLES)
+            result = Result(start, sources[part], rest[part], np.broadcast_to(numbers, sources[part].shape), (), (), ())
+            _keep(result, folder, tell, () if start else (*run.warnings, *recording.warnings))
+        return self._used() | {
+            "sources": len(numbers),
+            "window_s": run.window_s,
+            "azimuths_deg": [round(azimuth, 1) % 360 for azimuth in run.azimuths_deg],
+            "updates": len(run.costs),
+            "elapsed_s": round(time.perf_counter() - began, 3),
+            "costs": [cost if math.isfinite(cost) else None for cost in run.costs],
+        }
+
+    def _read(self, recording: Recording) -> np.ndarray:
+        """A pipe's length shows only as it is read, so the check is made as it grows."""
+        blocks, samples = [], 0
+        for block in recording.blocks(recording.rate):
+            samples += len(block)
+            if recording.samples is None:
+                self._settings.check_size(samples, self._mics(recording))
+            with np.errstate(over="ignore"):
+                blocks.append(block.astype(np.float32))
+        return np.concatenate(blocks)
+
+    def _used(self) -> dict[str, Any]:
+        from streambss.batch.method import BASES
+
+        settings = self._settings
+        used: dict[str, Any] = {
+            "iterations": self._iterations,
+            "update": settings.update or ("iss" if settings.method == "fastmnmf" else "ip"),
+            "seed": settings.seed,
+            "threads": settings.threads,
+        }
+        if settings.method in LOW_RANK:
+            used |= {"bases": settings.bases or BASES, "start": settings.start}
+        if settings.models:
+            used["models"] = settings.models
+        if self.array:
+            used["array"] = {"name": self.array.name} | (_geometry(self.array) or {})
+        return used
