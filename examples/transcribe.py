@@ -3,7 +3,7 @@
     python examples/transcribe.py                                         the array that is plugged in
     python examples/transcribe.py --input meeting.wav --array respeaker-usb-v2
 
-pocketsphinx holds Python's global lock while it decodes, which would stop the sound for seconds. So it runs in a
+pocketsphinx holds Python's global lock while it decodes, which would hold up the engine. So it runs in a
 process of its own. To use another recogniser, replace `recognise`.
 """
 
