@@ -16,7 +16,7 @@ LOW_RANK = ("fastmnmf", "ilrma", "consistent-ilrma")
 ITERATIONS = {"fastmnmf": 100, "auxiva": 50, "ilrma": 100, "consistent-ilrma": 100, "idlma": 50}
 MAX_SOURCES, MAX_BASES, MAX_THREADS = 16, 32, 64
 MIN_WINDOW_S, MAX_WINDOW_S = 0.008, 2.0
-BYTES_PER_CHANNEL, BYTES_PER_SOURCE = 80, 60  # for each sample: spectra, the model's frames, and the outputs
+BYTES_PER_CHANNEL, BYTES_PER_SOURCE = 72, 52  # for each sample: spectra, the model's frames, and the outputs
 
 SourceModel = str | Path | Callable[..., Any]
 

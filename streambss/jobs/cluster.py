@@ -14,6 +14,7 @@ from typing import Any
 from streambss.errors import StreambssError
 from streambss.jobs.job import Job, Listener, Message, Notice, Outcome
 from streambss.jobs.remote import SHARING
+from streambss.jobs.resume import is_stream
 from streambss.jobs.termination import exiting_on_sigterm
 
 CONNECT_S = 5.0
@@ -22,7 +23,7 @@ POLL_S = 0.5
 
 def run_on_cluster(jobs: list[Job], address: str, listener: Listener) -> None:
     for job in jobs:
-        if not job.is_portable():
+        if is_stream(job.path):
             raise StreambssError(f"A cluster cannot read {job.name}, a pipe or device of this computer. Save it first.")
     run_id, call = uuid.uuid4().hex, _caller(version("streambss"))
     with exiting_on_sigterm(), _connected(address) as client:

@@ -90,11 +90,6 @@ class Job:
         except StreambssError:
             return 0  # `run` will refuse it
 
-    def is_portable(self) -> bool:
-        """Whether another process could open the input. Pipes and /dev/stdin belong to this one."""
-        own = str(self.path.absolute()).startswith(("/dev/std", "/dev/fd/", "/proc/self/"))
-        return not own and not resume.is_stream(self.path)
-
     def _separate(self, tell: Tell) -> Outcome:
         with Recording(self.path) as recording:
             self._check(recording)

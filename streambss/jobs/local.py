@@ -6,6 +6,7 @@ from functools import partial
 from streambss.batch.settings import usable_memory
 from streambss.jobs.crew import Crew
 from streambss.jobs.job import Job, Listener
+from streambss.jobs.resume import is_stream
 from streambss.jobs.termination import exiting_on_sigterm
 
 
@@ -13,7 +14,7 @@ def run_locally(jobs: list[Job], processes: int, listener: Listener) -> None:
     """The listener hears each job's messages, and last its outcome, from any thread."""
     shared = []
     for job in jobs:
-        if processes > 1 and len(jobs) > 1 and job.is_portable():
+        if processes > 1 and len(jobs) > 1 and not is_stream(job.path):
             shared.append(job)
         else:
             listener(job, job.run(partial(listener, job)))

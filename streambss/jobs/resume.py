@@ -26,6 +26,9 @@ def digest(path: Path) -> str:
 
 
 def is_stream(path: Path) -> bool:
+    """Whether it can be read only once, or only by this process."""
+    if str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/")):
+        return True
     with suppress(OSError):
         return path.exists() and not path.is_file()
     return False

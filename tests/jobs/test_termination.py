@@ -2,8 +2,8 @@ import signal
 
 import pytest
 
-from streambss.jobs.termination import closing_on_sigterm
 from streambss.io.folder import OutputFolder
+from streambss.jobs.termination import closing_on_sigterm
 from tests.io.results import RATE, stretch, summary
 
 
