@@ -13,7 +13,7 @@ from streambss.geometry.array import MAX_MICS, MIN_MICS
 
 METHODS = ("fastmnmf", "auxiva", "ilrma", "consistent-ilrma", "idlma")
 LOW_RANK = ("fastmnmf", "ilrma", "consistent-ilrma")
-ITERATIONS = {"fastmnmf": 100, "auxiva": 50, "ilrma": 100, "consistent-ilrma": 100, "idlma": 50}
+ITERATIONS = {"fastmnmf": 100, "auxiva": 50, "ilrma": 100, "consistent-ilrma": 100, "idlma": 10}
 MAX_SOURCES, MAX_BASES, MAX_THREADS = 16, 32, 64
 MIN_WINDOW_S, MAX_WINDOW_S = 0.008, 2.0
 BYTES_PER_CHANNEL, BYTES_PER_SOURCE = 72, 52  # for each sample: spectra, the model's frames, and the outputs

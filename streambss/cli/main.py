@@ -15,6 +15,7 @@ from streambss.cli.live import live
 from streambss.cli.options import report
 from streambss.cli.separate import separate
 from streambss.cli.simulate import simulate
+from streambss.cli.train import train
 from streambss.errors import StreambssError
 
 app = typer.Typer(
@@ -47,6 +48,7 @@ app.command()(separate)
 app.command()(live)
 app.command()(simulate)
 app.command()(evaluate)
+app.command()(train)
 app.command()(devices)
 app.command()(arrays)
 app.command()(doctor)

@@ -1,0 +1,1 @@
+"""Trains source models for IDLMA. `stems` and `examples` work without PyTorch."""
