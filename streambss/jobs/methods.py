@@ -153,8 +153,7 @@ class WholeRecording:
         settings = self._settings
         used: dict[str, Any] = {
             "iterations": self._iterations,
-            # FastMNMF's own choice is neither rule alone: IP for the start, then ISS.
-            "update": settings.update or (None if settings.method == "fastmnmf" else "ip"),
+            "update": settings.update or ("iss" if settings.method == "fastmnmf" else "ip"),
             "seed": settings.seed,
             "threads": settings.threads,
         }
