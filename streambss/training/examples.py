@@ -26,7 +26,7 @@ class Examples:
     def scene(self, targets: Sequence[str]) -> tuple[list[str], np.ndarray]:
         """A target and another kind, and their spectra: (sources, bins, microphones, frames)."""
         rng = self._rng
-        target = targets[rng.integers(len(targets))]
+        target = targets[int(rng.integers(len(targets)))]
         others = [kind for kind in self._sounds if kind != target]
         kinds = [target, others[rng.integers(len(others))]][:: rng.choice([1, -1])]
         spacing_s, rt60_s = rng.uniform(*SPACING_S), rng.uniform(*RT60_S)
