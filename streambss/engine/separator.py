@@ -63,6 +63,7 @@ class Separator:
         self.array, self.rate, self.profile = array, checks.rate_hz(rate), profile
         self.slots = checks.slot_count(max_talkers, len(array), settings, len(pinned))
         self._columns = min(len(array), self.slots + len(ignored))
+        self._pinned, self._ignored = tuple(pinned), tuple(ignored)
         self.frames = self._shedding = 0
         self._linear, self._team = bool(linear), Team(checks.thread_count(threads))
 
@@ -114,6 +115,36 @@ class Separator:
         if level not in range(len(THINNING)):
             raise StreambssError(f"Shedding is 0, 1 or 2, not {level!r}.")
         self._shedding = int(level)
+
+    @property
+    def pinned_deg(self) -> Sequence[float]:
+        """The pinned azimuths. They may be set between blocks; a talker near a new one keeps their number."""
+        return self._pinned
+
+    @pinned_deg.setter
+    def pinned_deg(self, azimuths: Sequence[float]) -> None:
+        localiser, pinned = self._needed_localiser(), checks.azimuths_deg(azimuths)
+        if len(pinned) > self.slots:
+            raise StreambssError(f"There are only {self.slots} slots to pin. Free one, or allow more talkers.")
+        localiser.pin(pinned)
+        self._pinned = tuple(pinned)
+        self._follow(localiser)
+
+    @property
+    def ignored_deg(self) -> Sequence[tuple[float, float]]:
+        """The ignored sectors. They may be set between blocks; a talker in a new one goes to the rest."""
+        return self._ignored
+
+    @ignored_deg.setter
+    def ignored_deg(self, sectors: Sequence[tuple[float, float]]) -> None:
+        localiser, self._ignored = self._needed_localiser(), tuple(checks.sectors_deg(sectors))
+        localiser.ignore(self._ignored)
+        self._follow(localiser)
+
+    def _needed_localiser(self) -> Localiser:
+        if self._localiser is None:
+            raise StreambssError("Without injection no directions are known, so none can be pinned or ignored.")
+        return self._localiser
 
     def process(self, block: np.ndarray) -> Result:
         """Take (samples, channels), and return the separated sound that has become complete."""
@@ -192,6 +223,7 @@ class Separator:
     def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
         """Tell the models who has appeared or moved."""
         talkers = []
+        self._owners[:] = 0
         for track in localiser.tracker.tracks:
             direction = track.direction
             known, steered = self._steered.get(track.slot, (None, direction))

@@ -30,19 +30,27 @@ class Localiser:
     ) -> None:
         self.grid = Grid.of(array, elevation)
         self.music = Music(array.positions, self.grid, rate, step, band_hz)
-        ignored = np.zeros(AZIMUTHS, bool)
-        for first, last in ignored_deg:
-            for azimuth in first + np.arange((last - first) % 360 + 1):
-                ignored[round(self.grid.heard_at_deg(azimuth) / AZIMUTH_STEP_DEG) % AZIMUTHS] = True
-        pinned = [self.grid.heard_at_deg(azimuth) for azimuth in pinned_deg]
-        for (one, heard), (other, also_heard) in combinations(zip(pinned_deg, pinned, strict=True), 2):
-            if abs(turn_deg(heard, also_heard)) < AZIMUTH_STEP_DEG:
-                raise StreambssError(f"{one:g} and {other:g} degrees sound alike to this array. Pin only one.")
-        self.tracker = Tracker(self.grid, rules, pinned, ignored)
+        self.tracker = Tracker(self.grid, rules)
+        self.pin(pinned_deg)
+        self.ignore(ignored_deg)
         self._samples = np.zeros((len(array), self.music.reach), np.float32)
         self._overlap = self._filled = self.music.reach - step
         self._started = False
         self.candidates: tuple[Candidate, ...] = ()
+
+    def pin(self, azimuths_deg: Sequence[float]) -> None:
+        bearings = [self.grid.heard_at_deg(azimuth) for azimuth in azimuths_deg]
+        for (one, heard), (other, also_heard) in combinations(zip(azimuths_deg, bearings, strict=True), 2):
+            if abs(turn_deg(heard, also_heard)) < AZIMUTH_STEP_DEG:
+                raise StreambssError(f"{one:g} and {other:g} degrees sound alike to this array. Pin only one.")
+        self.tracker.pin(bearings)
+
+    def ignore(self, sectors_deg: Sequence[tuple[float, float]]) -> None:
+        ignored = np.zeros(AZIMUTHS, bool)
+        for first, last in sectors_deg:
+            for azimuth in first + np.arange((last - first) % 360 + 1):
+                ignored[round(self.grid.heard_at_deg(azimuth) / AZIMUTH_STEP_DEG) % AZIMUTHS] = True
+        self.tracker.ignore(ignored)
 
     def warm_up(self) -> None:
         """Run every kernel on silence, which leaves no trace."""

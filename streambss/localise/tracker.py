@@ -46,15 +46,55 @@ class Rules:
 class Tracker:
     """A source in an ignored sector is followed too, with the number 0, so that the models can keep it apart."""
 
-    def __init__(self, grid: Grid, rules: Rules, pinned_deg: list[float], ignored: np.ndarray) -> None:
-        """`pinned_deg` lists bearings, and `ignored` marks some of the 72."""
-        self._rules, self._ignored = rules, ignored
+    def __init__(self, grid: Grid, rules: Rules) -> None:
+        self._rules, self._ignored = rules, np.zeros(AZIMUTHS, bool)
         self._caution = 5 ** (1 - 2 * rules.sensitivity)
         self._suspicion = np.zeros(AZIMUTHS)
         self._searched = np.unique(grid.bearings)
-        self.tracks = [Track(n + 1, n, bearing, silent_s=60.0, pinned=True) for n, bearing in enumerate(pinned_deg)]
-        self._count = len(pinned_deg)
+        self.tracks: list[Track] = []
+        self._count = 0
         self.peaks: list[tuple[float, float]] = []  # the last step's strongest: bearing and votes
+
+    def pin(self, bearings_deg: list[float]) -> None:
+        """Hold these bearings, no more than there are slots, and free any others. A talker near one becomes its own."""
+        freed = [track for track in self.tracks if track.pinned and track.bearing_deg not in bearings_deg]
+        for track in freed:
+            track.pinned = False
+            if not track.heights.any():  # nobody ever spoke there
+                self.tracks.remove(track)
+        for bearing in bearings_deg:
+            if not any(track.pinned and track.bearing_deg == bearing for track in self.tracks):
+                track = self._track_to_pin(bearing)
+                track.bearing_deg, track.speed_deg_s, track.pinned = bearing, 0.0, True
+        self._silence_ignored(freed)
+
+    def ignore(self, ignored: np.ndarray) -> None:
+        """Ignore the bearings that are marked, of the 72, and no others."""
+        newly_inside = [track for track in self.tracks if not self._is_ignored(track.bearing_deg)]
+        self._ignored = ignored
+        self._silence_ignored(newly_inside)
+        # Whoever is no longer ignored will be found anew, as a talker.
+        self.tracks = [track for track in self.tracks if track.number or self._is_ignored(track.bearing_deg)]
+
+    def _silence_ignored(self, tracks: list[Track]) -> None:
+        for track in tracks:
+            if not track.pinned and self._is_ignored(track.bearing_deg):
+                track.number = 0
+
+    def _track_to_pin(self, bearing_deg: float) -> Track:
+        misses = {track: abs(turn_deg(bearing_deg, track.bearing_deg)) for track in self.tracks if not track.pinned}
+        near = sorted((track for track in misses if misses[track] <= self._rules.apart_deg), key=misses.__getitem__)
+        if talkers := [track for track in near if track.number]:
+            return talkers[0]
+        self.tracks = [track for track in self.tracks if track not in near]
+        if (slot := self._room(False)) is None:  # everyone is speaking, but a pin comes first
+            slot = max((track for track in misses if track.number), key=lambda track: track.silent_s).slot
+        self._count += 1
+        return self._seat(Track(self._count, slot, bearing_deg, silent_s=60.0))
+
+    def _seat(self, track: Track) -> Track:
+        self.tracks = sorted([track, *(old for old in self.tracks if old.slot != track.slot)], key=lambda t: t.slot)
+        return track
 
     def step(self, votes: Votes) -> None:
         smooth, total = _smooth(votes.by_bearing), votes.by_bearing.sum()
@@ -117,9 +157,8 @@ class Tracker:
             ignored = self._is_ignored(bearing)
             if (slot := self._room(ignored)) is not None:
                 self._count += not ignored
-                track = Track(0 if ignored else self._count, slot, bearing)
+                track = self._seat(Track(0 if ignored else self._count, slot, bearing))
                 self._observe(track, bearing, waiting[peak], votes)
-                self.tracks = sorted([track, *(old for old in self.tracks if old.slot != slot)], key=lambda t: t.slot)
                 self._suspicion[skirt] = 0
             waiting[skirt] = 0
 
