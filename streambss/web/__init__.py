@@ -1,0 +1,1 @@
+"""The pages for a browser. Begin with `server`, which both share."""
