@@ -1,6 +1,7 @@
 """Read the files that people type, however their editor saved them."""
 
 import codecs
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -40,6 +41,10 @@ def read_text(path: str | Path, what: str, max_bytes: int, syntax: str = "TOML")
     except OSError as error:
         cause = "it is a folder" if Path(path).is_dir() else error.strerror
         raise StreambssError(f"{label} cannot be read: {cause}. Check the path.") from None
+    return decode_text(data, label, max_bytes, syntax)
+
+
+def decode_text(data: bytes, label: str, max_bytes: int, syntax: str) -> str:
     if len(data) > max_bytes:
         raise StreambssError(f"{label} is larger than the limit of {max_bytes / 1024:g} KiB. Is it the right file?")
     text = _decode(data)
@@ -56,6 +61,28 @@ def parse_toml(text: str, label: str) -> dict[str, Any]:
     if not table:
         raise StreambssError(f"{label} is empty. Fill it in and save it again.")
     return table
+
+
+def parse_json(text: str, label: str) -> Any:
+    def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in table:
+                raise StreambssError(f"{label} sets {key[:80]!r} twice. Remove one.")
+            table[key] = value
+        return table
+
+    if not (text := plain(text).lstrip("\ufeff")).strip():
+        raise StreambssError(f"{label} is empty. Save it again.")
+    try:
+        return json.loads(text, object_pairs_hook=once)
+    except json.JSONDecodeError as error:
+        remedy = "Correct that line." if text[error.pos :].strip() else "It is cut off: save it again."
+        raise StreambssError(f"{label} is not valid JSON: {error.msg}, in line {error.lineno}. {remedy}") from None
+    except StreambssError:
+        raise
+    except (RecursionError, ValueError):
+        raise StreambssError(f"{label} has too many nested brackets or digits. Is it the right file?") from None
 
 
 def plain(text: str) -> str:

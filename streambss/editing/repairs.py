@@ -1,0 +1,175 @@
+"""What each annotation does to ILRMA: sections 3.4 to 3.6 of the thesis behind Oshima, Nakano and Kitamura,
+Interactive speech source separation based on independent low-rank matrix analysis.
+
+The model sees whitened frames of unit power, so every level here is relative to the frame's own.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from streambss.batch.separation import Separation
+from streambss.editing.annotations import Annotation, Silence, Swap
+from streambss.kernels.layout import complex_from_lanes, from_lanes, to_lanes
+from streambss.kernels.sources import FACTOR_FLOOR
+
+EPSILON, ALPHA = 1e-5, 1.0  # a source's variance where it is marked silent, and elsewhere after method (b)
+ALPHA_SPREAD = 0.1
+REFITS = 1
+MARK_WEIGHT = 4  # of a mark against likeness: keeping it outweighs two sources keeping their sound
+MAX_FRAMES = 600  # enough to compare sources by
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that the next step depends on, exactly: a `State` is rounded on its way out and in."""
+
+    arrays: tuple[np.ndarray, ...]
+    marks: tuple[Silence, ...]
+    swaps: tuple[Swap, ...]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays)
+
+
+class Repairable(Separation):
+    """ILRMA that takes annotations, and remembers them."""
+
+    def __init__(self, audio: np.ndarray, rate: int, epsilon: float, alpha: float, **settings: Any) -> None:
+        super().__init__(audio, rate, "ilrma", **settings)
+        self.count, self.bases = self._method.count, self._method.bases
+        self._model, self._frames = self._method.demixer, self._mixture.frames
+        self._epsilon, self._alpha = epsilon, alpha
+        self._marks: tuple[Silence, ...] = ()
+        self._swaps: tuple[Swap, ...] = ()
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(tuple(array.copy() for array in self._model.state()), self._marks, self._swaps)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        for array, saved in zip(self._model.state(), snapshot.arrays, strict=True):
+            array[:] = saved
+        self._model.project(self._frames)
+        self._marks, self._swaps, self.costs = snapshot.marks, snapshot.swaps, []
+
+    def spectra(self) -> np.ndarray:
+        """Each source's (sources, frames, bins), thinned out in time if the recording is long."""
+        return self._method.images()[:, :: -(-len(self.times_s) // MAX_FRAMES)].copy()
+
+    def annotate(self, annotation: Annotation, rng: np.random.Generator) -> None:
+        if not len(self._frames):
+            return
+        if isinstance(annotation, Swap):
+            self._swap(annotation, rng)
+        else:
+            self._silence(annotation, rng)
+
+    def exchange(self, swap: Swap) -> None:
+        """Equations 3.18 and 3.19: the band's filters and bases change places."""
+        order = np.arange(self.count)
+        order[[swap.source - 1, swap.other - 1]] = swap.other - 1, swap.source - 1
+        self._reorder(order, self._band(swap))
+
+    def keep_numbers(self, before: np.ndarray) -> None:
+        """Filters that start anew end in any order. Number the sources by their marks, and by the `spectra` before."""
+        old, new = (spectra.reshape(self.count, -1) for spectra in (before, self.spectra()))
+        old, new = (rows / (np.abs(rows).max() or 1) for rows in (old, new))
+        lengths = np.outer(np.linalg.norm(old, axis=1), np.linalg.norm(new, axis=1))
+        merit = np.abs(old @ new.conj().T) / (lengths + 1e-30)
+        for mark, shares in zip(self._marks, self._shares(), strict=True):
+            merit[mark.source - 1] -= MARK_WEIGHT * shares
+        order = linear_sum_assignment(merit, maximize=True)[1]
+        if (order != np.arange(self.count)).any():
+            self._reorder(order, np.ones(len(self.frequencies_hz), bool))
+            self._model.H[:, : self.count] = self._model.H[:, order]
+
+    def _swap(self, swap: Swap, rng: np.random.Generator) -> None:
+        before = self._shares()
+        self.exchange(swap)
+        self._marks = tuple(map(_follow, self._marks, [swap] * len(before), before, self._shares()))
+        self._swaps += (swap,)
+        self._set_activations(rng.uniform(0, 2, self._activations.shape))  # eq. 3.20
+        self._quieten()
+        for _ in range(REFITS):
+            self._model.update_factors(self._frames)
+            self._method.silence_spare_bases()
+
+    def _silence(self, mark: Silence, rng: np.random.Generator) -> None:
+        self._marks += (mark,)
+        if mark.method == "b":  # eq. 3.24 to 3.26
+            self._set_activations(self._alpha * rng.uniform(1, 1 + ALPHA_SPREAD, self._activations.shape))
+        self._quieten()
+        self._reset_filters(rng)
+        # The filters go first, as in the thesis: the factors would unlearn the mark from the random filters' output.
+        self._model.update_space(self._frames)
+
+    @property
+    def _activations(self) -> np.ndarray:
+        return self._model.H[:, : self.count, : self.bases]
+
+    def _unit(self) -> np.ndarray:
+        """The activations (sources, bases) that give a variance of 1, on average over the bins."""
+        return 1 / (self.bases * self._model.W[:, : self.count, : self.bases].mean((0, 3), dtype=float))
+
+    def _set_activations(self, variances: np.ndarray) -> None:
+        self._activations[:] = (variances * self._unit()).clip(FACTOR_FLOOR)
+
+    def _quieten(self) -> None:
+        """Equations 3.21 and 3.23, for every mark so far."""
+        quiet = (self._epsilon * self._unit()).clip(FACTOR_FLOOR)
+        for mark in self._marks:
+            self._activations[self._span(mark), mark.source - 1] = quiet[mark.source - 1]
+
+    def _reset_filters(self, rng: np.random.Generator) -> None:
+        """Equations 3.22 and 3.27, but for the bands that the user has put in order.
+
+        The sources' rows are mixed among themselves. With spare microphones, a wholly random row would meet the mark
+        by listening to the background.
+        """
+        rows = complex_from_lanes(self._model.Q).astype(complex)
+        free = ~np.any([np.zeros(len(rows), bool), *map(self._band, self._swaps)], axis=0)
+        draws = rng.standard_normal((len(rows), self.count, self.count, 2)).view(complex)[free, ..., 0]
+        span = np.linalg.qr(rows[free, : self.count].swapaxes(1, 2))[0]
+        rows[free, : self.count] = (span @ np.linalg.qr(draws)[0]).swapaxes(1, 2)
+        self._model.set_diagonaliser(rows, self._frames)
+
+    def _reorder(self, order: np.ndarray, band: np.ndarray) -> None:
+        rows, bases = complex_from_lanes(self._model.Q), from_lanes(self._model.W).copy()
+        for array in rows, bases:
+            array[band, : self.count] = array[band][:, order]
+        self._model.W[:] = to_lanes(bases)
+        self._model.set_diagonaliser(rows, self._frames)
+
+    def _band(self, swap: Swap) -> np.ndarray:
+        return _within(self.frequencies_hz, swap.low_hz, swap.high_hz)
+
+    def _span(self, mark: Silence) -> np.ndarray:
+        """A frame at the very edge would hear the source through its window."""
+        margin_s = min(self.window_s / 4, (mark.end_s - mark.start_s) / 4)
+        return _within(self.times_s, mark.start_s + margin_s, mark.end_s - margin_s)
+
+    def _shares(self) -> list[np.ndarray]:
+        """For each mark, every source's share of the power in its span."""
+        if not self._marks:
+            return []
+        powers = np.square(np.abs(self._method.images()) / self._mixture.peak).sum(2, dtype=float)
+        sums = [powers[:, self._span(mark)].sum(1) for mark in self._marks]
+        return [each / (each.sum() + 1e-30) for each in sums]
+
+
+def _within(points: np.ndarray, first: float, last: float) -> np.ndarray:
+    """A mask of the points from `first` to `last`, or else of the nearest."""
+    inside = (first <= points) & (points <= last)
+    inside[np.abs(points - (first + last) / 2).argmin()] = True
+    return inside
+
+
+def _follow(mark: Silence, swap: Swap, before: np.ndarray, after: np.ndarray) -> Silence:
+    """A swap that moves most of a talker to another source takes their mark along."""
+    if mark.source not in (swap.source, swap.other):
+        return mark
+    own, other = mark.source - 1, swap.source + swap.other - mark.source - 1
+    return replace(mark, source=other + 1) if before[own] < before[other] and after[own] > after[other] else mark

@@ -1,0 +1,75 @@
+"""Find bands whose sources look swapped.
+
+A source's share of the power rises and falls alike in all bins (Sawada, Araki and Makino 2011). In a swapped band it
+runs against the rest.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from streambss.editing.annotations import Swap
+
+FAINT = 0.01  # of a bin's mean power: fainter frames say little about who speaks
+EDGE_COST_HZ = 15.0  # an edge must be worth this much of perfect correlation
+DOUBT = 0.05  # a correlation this far below 0 is still chance
+CLEAR = 0.5  # and this one leaves no doubt
+LEAST_POWER = 1e-4  # of all the sound: a fainter band is not worth the user's time
+MOST = 5
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    swap: Swap
+    confidence: float  # from 0 to 1: a ranking, not a probability
+
+
+def suggest(spectra: np.ndarray, rate: int) -> list[Suggestion]:
+    """From the sources' spectra (sources, frames, bins). The likeliest comes first."""
+    powers = np.square(np.abs(spectra) / (np.abs(spectra).max() or 1))
+    total = powers.sum(0)
+    loudness, bin_hz = total.mean(0), rate / 2 / total.shape[1]
+    shares = powers / (total + FAINT * loudness + 1e-30)
+    found = []
+    for first, second in combinations(range(len(spectra)), 2):
+        agreement, swapped = _compare(shares[first] - shares[second], loudness, bin_hz)
+        for low, high in _runs(swapped):
+            if loudness[low:high].sum() > LEAST_POWER * loudness.sum():
+                against = -agreement[low:high]
+                confidence = min(1, against.mean() / CLEAR) * (1 - np.exp(-against.sum() * bin_hz / EDGE_COST_HZ / 3))
+                edges = max(0, round((low - 0.5) * bin_hz, 1)), round((high - 0.5 * (high < len(swapped))) * bin_hz, 1)
+                found.append(Suggestion(Swap(first + 1, second + 1, *edges), round(float(confidence), 2)))
+    return sorted((each for each in found if each.confidence > 0), key=lambda each: -each.confidence)[:MOST]
+
+
+def _compare(leads: np.ndarray, loudness: np.ndarray, bin_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """From one source's lead over another (frames, bins): each bin's agreement with the rest, and which are swapped."""
+    leads = leads - leads.mean(0)
+    leads /= np.linalg.norm(leads, axis=0) + 1e-20
+    weights = (loudness / (loudness + LEAST_POWER * loudness.mean() + 1e-30)).astype(np.float32)
+    weighed = leads * weights
+    # The principal component is the same whichever bins are swapped.
+    agreement = np.linalg.eigh(weighed @ weighed.T)[1][:, -1] @ weighed
+    against = _segment(agreement, EDGE_COST_HZ / bin_hz)
+    # Swapping a band and swapping all the others come to the same. Ask for fewer swaps, or else for the fainter.
+    effort = [(len(_runs(side)), loudness[side].sum()) for side in (against, ~against)]
+    agreement = agreement if effort[0] <= effort[1] else -agreement
+    return agreement, _segment(agreement + DOUBT * weights, EDGE_COST_HZ / bin_hz)
+
+
+def _segment(agreement: np.ndarray, edge_cost: float) -> np.ndarray:
+    """The mask with the lowest sum of agreement, plus a cost for each edge: Viterbi's algorithm with two states."""
+    lead, leads = 0.0, []  # by how much the best mask that ends inside a band costs more than the best that does not
+    for value in agreement.tolist():
+        lead = min(max(lead, -edge_cost), edge_cost) + value
+        leads.append(lead)
+    inside, mask = lead < 0, []
+    for lead in reversed(leads):
+        inside = lead < 0 if abs(lead) > edge_cost else inside
+        mask.append(inside)
+    return np.array(mask[::-1])
+
+
+def _runs(mask: np.ndarray) -> list[list[int]]:
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
