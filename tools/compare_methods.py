@@ -1,6 +1,6 @@
 """The whole-recording methods beside pyroomacoustics and ssspy (`pip install ssspy`), on one thread in one run.
 
-    python tools/compare_methods.py [--voices SPEECH] [--scenes 12] [--first-seed 100]
+    python tools/compare_methods.py [--voices SPEECH] [--scenes 12] [--first-seed 100] [--only auxiva]
 
 Equal settings are a 4096-sample Hann window, a quarter-window hop, IP (ISS for our FastMNMF), 8 bases and 60
 iterations. Times are processor times from waveform to waveform, so ours include the start and each iteration's cost.
@@ -112,10 +112,11 @@ def measure(run: Runner, scene: Rendering) -> tuple[float, float]:
     return float(np.mean([entry.gain.sdr_db for entry in scores if entry.gain])), seconds
 
 
-def compare(scenes: list[Rendering]) -> Iterator[Check]:
-    runners, rows = contestants(), defaultdict(list)
+def compare(scenes: list[Rendering], only: str | None) -> Iterator[Check]:
+    runners = {name: run for name, run in contestants().items() if name[0].endswith(only or "")}
+    methods, rows = dict.fromkeys(method for method, _ in runners), defaultdict(list)
     for mics in 2, 3:  # compiling must not count
-        for method in {method for method, _ in runners}:
+        for method in methods:
             separate(np.random.default_rng(0).normal(size=(RATE, mics)), RATE, method, iterations=1)
     for scene in scenes:
         for name, run in runners.items():
@@ -128,13 +129,13 @@ def compare(scenes: list[Rendering]) -> Iterator[Check]:
         print(f"{name[0]:17} {name[1]:26} {figures} {np.nanmean(seconds[name]):8.2f} {np.isnan(gain).sum():7}")
 
     yield "ours never fail", not any(np.isnan(gain).any() for name, gain in gains.items() if "ours" in name[1])
-    for method, wanted in SPEED_UPS.items():
+    for method in (method for method in methods if method in SPEED_UPS):
         peers = [name for name in runners if name[0] == method and "ours" not in name[1] and "bases" not in name[1]]
         lead = gains[method, "ours"].mean() - max(np.nanmean(gains[peer]) for peer in peers)
         ratio = min(np.nanmean(seconds[peer] / seconds[method, "ours"]) for peer in peers)
         yield f"{method}: {lead:+.1f} dB on the better peer", lead >= -0.3
-        yield f"{method}: {ratio:.0f} times as fast as the faster peer", ratio >= wanted
-    for method in [*SPEED_UPS, "consistent-ilrma"]:
+        yield f"{method}: {ratio:.0f} times as fast as the faster peer", ratio >= SPEED_UPS[method]
+    for method in methods:
         kind = "auxiva" if method == "auxiva" else "ilrma"
         peers = [name for name in runners if name[0] == kind and "pyroomacoustics" in name[1]]
         lead = gains[method, "ours, defaults"][pairs].mean() - max(np.nanmean(gains[peer][pairs]) for peer in peers)
@@ -146,9 +147,10 @@ def main() -> None:
     parser.add_argument("--voices", type=Path, help="a folder with a subfolder of utterances for each speaker")
     parser.add_argument("--scenes", type=int, default=12, help="every fourth has three microphones, the others two")
     parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--only", choices=["auxiva", "ilrma"], help="leave out the other methods and their peers")
     arguments = parser.parse_args()
     scenes = [make_scene(arguments.first_seed + n, 2 + (n % 4 == 3), arguments.voices) for n in range(arguments.scenes)]
-    checks = list(compare(scenes))
+    checks = list(compare(scenes, arguments.only))
     for text, met in checks:
         print("ok  " if met else "MISS", text)
     sys.exit(not all(met for _, met in checks))

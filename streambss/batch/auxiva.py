@@ -1,9 +1,17 @@
 """AuxIVA (Ono 2011) with the time-varying Gaussian model, which suits speech better than the Laplace one."""
 
-from streambss.batch.method import Method
+from streambss.batch import start
+from streambss.batch.method import Beams, Method
+from streambss.batch.mixture import Mixture
+from streambss.batch.settings import Settings
 
 
 class AuxIva(Method):
+    def __init__(self, mixture: Mixture, settings: Settings, beams: Beams | None) -> None:
+        super().__init__(mixture, settings, beams)
+        if settings.start == "aligned" and len(self.frames):
+            start.warm_up(self.demixer, mixture)
+
     def step(self) -> float:
         self.demixer.fit_levels()
         return self.demixer.update_space(self.frames)

@@ -57,7 +57,7 @@ _LOW_RANK = *_ITERATIVE, "--bases", "--start"
 METHODS = {
     "stream": _Kind(_stream, _ENGINE),
     "fastmnmf": _Kind(_whole_recording, _LOW_RANK),
-    "auxiva": _Kind(_whole_recording, _ITERATIVE),
+    "auxiva": _Kind(_whole_recording, (*_ITERATIVE, "--start")),
     "ilrma": _Kind(_whole_recording, _LOW_RANK),
     "consistent-ilrma": _Kind(_whole_recording, _LOW_RANK),
     "idlma": _Kind(_whole_recording, (*_ITERATIVE, "--model")),

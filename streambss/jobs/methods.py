@@ -158,9 +158,8 @@ class WholeRecording:
             "threads": settings.threads,
         }
         if settings.method in LOW_RANK:
-            used |= {"bases": settings.bases or BASES, "start": settings.start}
-        if settings.models:
-            used["models"] = settings.models
+            used["bases"] = settings.bases or BASES
+        used |= {"models": settings.models} if settings.models else {"start": settings.start}
         if self.array:
             used["array"] = {"name": self.array.name} | (_geometry(self.array) or {})
         return used

@@ -93,7 +93,7 @@ def test_degenerate_input_gives_finite_files(tmp_path, out, capsys, method, gain
         ("for --method fastmnmf", ("--array", "kinect-v1", "--iterations", 3)),
         ("--seed is for", ("--array", "kinect-v1", "--seed", 0)),
         ("--bases is for", ("--method", "auxiva", "--bases", 2)),
-        ("--start is for", ("--method", "auxiva", "--start", "random")),
+        ("--start is for", ("--method", "idlma", "--start", "random")),
         ("for --method idlma", ("--method", "ilrma", "--model", "voice.onnx")),
         ("a model for each source", ("--method", "idlma")),
         ("absent.onnx", ("--method", "idlma", "--model", "absent.onnx")),
