@@ -64,11 +64,15 @@ METHODS = {
 }
 
 
+def given_options(values: Values) -> Values:
+    return {flag: value for flag, value in values.items() if value not in (_DEFAULTS.get(flag), [])}
+
+
 def check_options(name: str, values: Values) -> None:
     if name not in METHODS:
         raise StreambssError(f"There is no method {name!r}. Use --method {_either(list(METHODS))}.")
-    for flag, value in values.items():
-        if value not in (_DEFAULTS.get(flag), []) and flag not in METHODS[name].flags:
+    for flag in given_options(values):
+        if flag not in METHODS[name].flags:
             takers = [other for other, kind in METHODS.items() if flag in kind.flags]
             raise StreambssError(f"{flag} is for --method {_either(takers)}, not for {name}. Leave it out.")
 

@@ -27,7 +27,7 @@ def separate(
     rotate: options.RotateOption = 0.0,
     mirror: options.MirrorOption = False,
     profile: options.ProfileOption = "default",
-    method: Annotated[str, typer.Option(metavar="NAME", help=METHOD_HELP)] = "stream",
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=METHOD_HELP, show_default="stream")] = None,
     max_talkers: options.MaxTalkersOption = None,
     sources: Annotated[
         int | None, typer.Option(metavar="N", help="How many sources to give. For stream, the same as --max-talkers.")
@@ -61,6 +61,9 @@ def separate(
         str | None,
         many_option(metavar="ADDRESS", help="Run on this Dask cluster. It must see the files under the same paths."),
     ] = None,
+    annotations: Annotated[
+        Path | None, whole_option(metavar="FILE", help="Repeat what `streambss edit` saved. INPUT is its recording.")
+    ] = None,
 ) -> None:
     """Separate recordings into a file per talker."""
     from streambss.cli.progress import Display
@@ -69,7 +72,6 @@ def separate(
     from streambss.jobs.local import run_locally
     from streambss.jobs.plan import plan
 
-    method = method.lower()
     values = {
         "--profile": profile.lower(),
         "--no-injection": no_injection,
@@ -85,6 +87,14 @@ def separate(
         "--seed": seed,
         "--model": model,
     }
+    if annotations is not None:
+        from streambss.cli.replay import replay
+
+        values |= {"--method": method and method.lower(), "--sources": sources, "--max-talkers": max_talkers}
+        values |= {"--array": array, "--rotate": rotate or None, "--mirror": mirror or None}
+        replay(annotations, inputs, out, values | {"--jobs": jobs, "--scheduler": scheduler}, threads, force)
+        return
+    method = "stream" if method is None else method.lower()
     check_options(method, values)
     if sources is not None and max_talkers not in (None, sources):
         raise StreambssError("--sources and --max-talkers disagree. Give only one of them.")

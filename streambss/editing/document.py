@@ -47,9 +47,14 @@ class Fingerprint:
         given = Fingerprint.of(audio, rate)
         if rate == self.rate and set(self.channel_sha256) <= set(given.channel_sha256):
             return audio[:, [given.channel_sha256.index(digest) for digest in self.channel_sha256]]
-        difference = "other sound of the same size" if str(given) == str(self) else given
-        raise StreambssError(
-            f"The annotations were made for another recording: it had {self}, and this has {difference}. "
+        raise self.mismatch(f"this has {'other sound of that size' if str(given) == str(self) else given}")
+
+    def has_any(self, audio: np.ndarray) -> bool:
+        return any(channel_digest(channel) in self.channel_sha256 for channel in audio.T)
+
+    def mismatch(self, difference: str) -> StreambssError:
+        return StreambssError(
+            f"The annotations were made for another recording: it had {self}, and {difference}. "
             "Give the recording that was edited, with all its microphones."
         )
 

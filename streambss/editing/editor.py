@@ -19,7 +19,7 @@ from streambss.io.folder import OutputFolder
 from streambss.io.wav import wav_bytes
 from streambss.results import Result
 
-RESUME_ITERATIONS = 60
+RESUME_ITERATIONS = 40
 UNDO_BYTES = 64 * 2**20  # beyond this, a far step is computed again when undo reaches it
 SAVED_NAME = "annotations.json"
 WRITE_SAMPLES = 2**18
@@ -55,7 +55,7 @@ class Editor:
         self._audio, self._threads = np.asarray(audio), threads
         self.rate, self.samples, self.warnings = run.rate, len(audio), run.warnings
         window_s = min(max(run.window_s, MIN_WINDOW_S), MAX_WINDOW_S)  # rounding to a fast FFT can pass the limits
-        self.settings = Recipe(run.count, run.bases, window_s, update, start, int(seed), *levels)
+        self.settings = Recipe(run.count, run.bases, window_s, update or "ip", start, int(seed), *levels)
         self._fingerprint = Fingerprint.of(self._audio, self.rate)
         self._steps: list[Step] = []  # those past `_done` wait for redo
         self._costs: list[list[float]] = []

@@ -15,9 +15,8 @@ from streambss.editing.annotations import Annotation, Silence, Swap
 from streambss.kernels.layout import complex_from_lanes, from_lanes, to_lanes
 from streambss.kernels.sources import FACTOR_FLOOR
 
-EPSILON, ALPHA = 1e-5, 1.0  # a source's variance where it is marked silent, and elsewhere after method (b)
+EPSILON, ALPHA = 1e-6, 1.0  # a source's variance where it is marked silent, and elsewhere after method (b)
 ALPHA_SPREAD = 0.1
-REFITS = 1
 MARK_WEIGHT = 4  # of a mark against likeness: keeping it outweighs two sources keeping their sound
 MAX_FRAMES = 600  # enough to compare sources by
 
@@ -67,12 +66,6 @@ class Repairable(Separation):
         else:
             self._silence(annotation, rng)
 
-    def exchange(self, swap: Swap) -> None:
-        """Equations 3.18 and 3.19: the band's filters and bases change places."""
-        order = np.arange(self.count)
-        order[[swap.source - 1, swap.other - 1]] = swap.other - 1, swap.source - 1
-        self._reorder(order, self._band(swap))
-
     def keep_numbers(self, before: np.ndarray) -> None:
         """Filters that start anew end in any order. Number the sources by their marks, and by the `spectra` before."""
         old, new = (spectra.reshape(self.count, -1) for spectra in (before, self.spectra()))
@@ -88,14 +81,11 @@ class Repairable(Separation):
 
     def _swap(self, swap: Swap, rng: np.random.Generator) -> None:
         before = self._shares()
-        self.exchange(swap)
+        self._exchange(swap)
         self._marks = tuple(map(_follow, self._marks, [swap] * len(before), before, self._shares()))
         self._swaps += (swap,)
         self._set_activations(rng.uniform(0, 2, self._activations.shape))  # eq. 3.20
         self._quieten()
-        for _ in range(REFITS):
-            self._model.update_factors(self._frames)
-            self._method.silence_spare_bases()
 
     def _silence(self, mark: Silence, rng: np.random.Generator) -> None:
         self._marks += (mark,)
@@ -135,6 +125,12 @@ class Repairable(Separation):
         span = np.linalg.qr(rows[free, : self.count].swapaxes(1, 2))[0]
         rows[free, : self.count] = (span @ np.linalg.qr(draws)[0]).swapaxes(1, 2)
         self._model.set_diagonaliser(rows, self._frames)
+
+    def _exchange(self, swap: Swap) -> None:
+        """Equations 3.18 and 3.19: the band's filters and bases change places."""
+        order = np.arange(self.count)
+        order[[swap.source - 1, swap.other - 1]] = swap.other - 1, swap.source - 1
+        self._reorder(order, self._band(swap))
 
     def _reorder(self, order: np.ndarray, band: np.ndarray) -> None:
         rows, bases = complex_from_lanes(self._model.Q), from_lanes(self._model.W).copy()

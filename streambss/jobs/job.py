@@ -113,7 +113,7 @@ class Job:
                     summary |= self.method.run(recording, folder, tell)
                     files = [file.name for file in folder.files.values()]
                     folder.close(summary | {"job": record | {"files": [*files, "rest.wav"]}})
-        return Outcome("done", _listing(folder))
+        return Outcome("done", listing(folder))
 
     def _check(self, recording: Recording) -> None:
         """Make every refusal that this input can cause, before the engine takes time to load."""
@@ -130,7 +130,7 @@ class Job:
         self.method.check(recording)
 
 
-def _listing(folder: OutputFolder) -> str:
+def listing(folder: OutputFolder) -> str:
     lines = [f"Wrote {folder.samples / folder.rate:.2f} s to {folder.path}"]
     for number, file in folder.files.items():
         talker = folder.talkers.get(number)
