@@ -10,6 +10,7 @@ from streambss.cli.arrays import arrays
 from streambss.cli.demo import demo
 from streambss.cli.devices import devices
 from streambss.cli.doctor import doctor
+from streambss.cli.edit import edit
 from streambss.cli.evaluate import evaluate
 from streambss.cli.live import live
 from streambss.cli.options import report
@@ -46,6 +47,7 @@ def _streambss(
 app.command()(demo)
 app.command()(separate)
 app.command()(live)
+app.command()(edit)
 app.command()(simulate)
 app.command()(evaluate)
 app.command()(train)

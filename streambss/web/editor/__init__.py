@@ -1,0 +1,1 @@
+"""The server side of `streambss edit`. Its page is static/editor.html."""
