@@ -14,4 +14,4 @@ class AuxIva(Method):
 
     def step(self) -> float:
         self.demixer.fit_levels()
-        return self.demixer.update_space(self.frames)
+        return self.demixer.descend(self.frames)

@@ -47,7 +47,8 @@ class FastMnmf(Method):
         first[:, 0] = 1
         Y, images = aligned(blocks, frames, self.count, 2, WIDTH), aligned(self.count, blocks, 2, WIDTH)
         powers = aligned(blocks, self.count, WIDTH)
-        for frame in self.frames.tolist():
+        model.H[:] = model.H[mixture.stand_ins]
+        for frame in np.flatnonzero(mixture.levels).tolist():
             model.separate(frame, first, images, powers, columns=columns)
             Y[:, frame] = images.swapaxes(0, 1)
         return mixture.from_lanes(Y)

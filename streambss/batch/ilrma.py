@@ -22,7 +22,7 @@ class Ilrma(Method):
     def step(self) -> float:
         self.demixer.update_factors(self.frames)
         self.silence_spare_bases()
-        return self.demixer.update_space(self.frames)
+        return self.demixer.descend(self.frames)
 
 
 class ConsistentIlrma(Ilrma):

@@ -79,7 +79,8 @@ class Method(ABC):
         if self.low_rank:
             own = np.s_[:, : self.count, : self.bases]
             state.bases = from_lanes(model.W)[own].swapaxes(0, 1).astype(float)
-            state.activations = model.H[own].transpose(1, 2, 0) * np.square(self.mixture.levels, dtype=float)
+            activations = model.H[self.mixture.stand_ins][own]
+            state.activations = activations.transpose(1, 2, 0) * np.square(self.mixture.levels, dtype=float)
         return state
 
     def write_state(self, state: State) -> None:

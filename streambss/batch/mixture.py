@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streambss.batch import pauses
 from streambss.dsp.spectrogram import Stft
 from streambss.kernels import spectra as kernels
 from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, size, to_lanes
@@ -29,22 +30,28 @@ class Mixture:
         self.samples, self.mics = audio.shape
         self.rate, self.stft, self._size = rate, stft, size(self.mics)
         channels = np.array(audio.T, np.float32, order="C")
-        channels -= channels.mean(1, keepdims=True, dtype=float).astype(np.float32)
+        for channel in channels:
+            channel -= np.float32(pauses.offset(channel))
         self.peak = float(np.abs(channels).max()) or 1.0
         channels /= np.float32(self.peak)
         self.reference = first_sounding(channels.T)
         self.X = self.to_lanes(stft.forward(channels))
         self.frequencies_hz = np.arange(len(self.X) * WIDTH) * rate / stft.length
+        recorded = self._frame_levels()
         self._whiten()
 
-        self.levels = np.sqrt(np.einsum("btk,btk->t", *[self.X.reshape(*self.X.shape[:2], -1)] * 2))
-        self.levels /= np.float32(np.sqrt(len(self.frequencies_hz) * self.mics))
+        self.levels = self._frame_levels()
         self.levels *= self.levels > SILENT * self.levels.max()
-        self.frames = np.flatnonzero(self.levels)  # those that are not silent
+        self.stand_ins = pauses.stand_ins(recorded * (self.levels > 0))
+        self.frames = np.unique(self.stand_ins[self.levels > 0])  # those to learn from
         self.gains = np.divide(1, self.levels, out=np.zeros_like(self.levels), where=self.levels > 0)
         dither = aligned(DITHER_ROWS, *self.X.shape[2:])
         dither[:] = DITHER * np.random.default_rng(0).standard_normal(dither.shape, np.float32)
         kernels.rescale_frames(self.X, self.gains, dither, self._size)
+
+    def _frame_levels(self) -> np.ndarray:
+        levels = np.sqrt(np.einsum("btk,btk->t", *[self.X.reshape(*self.X.shape[:2], -1)] * 2))
+        return levels / np.float32(np.sqrt(len(self.frequencies_hz) * self.mics))
 
     def _whiten(self) -> None:
         sums = aligned(len(self.X), self.mics, self.mics, 2, WIDTH)

@@ -57,9 +57,10 @@ class Separation:
 
         module, name = _HOMES[method]
         kind: type[Method] = getattr(import_module(f"streambss.batch.{module}"), name)
-        stft = kind.choose_stft(settings, self.rate, samples, mics)
+        sounding = int(np.count_nonzero(audio.any(1)))
+        stft = kind.choose_stft(settings, self.rate, sounding, mics)
         least = LEAST_FRAMES_PER_MIC * mics * stft.hop
-        if not samples or 0 < np.count_nonzero(audio.any(1)) < least:
+        if not samples or 0 < sounding < least:
             remedy = "Use a longer recording" + (", or a shorter window." if window_s else ".")
             raise StreambssError(f"{mics} channels need {least / self.rate:.1f} s of sound or more. {remedy}")
         self._mixture = mixture = Mixture(audio, self.rate, stft)

@@ -8,6 +8,7 @@ from streambss.models.fastmnmf import Parameters
 from streambss.models.team import Span, Team
 
 FLOOR = 1e-6  # under each source's variance: without it, nulling a few frames would lower the cost for ever
+ROUNDING = 1e-6  # of the cost
 
 
 class Demixer(Parameters):
@@ -25,6 +26,7 @@ class Demixer(Parameters):
         self.G[-1] = np.where(np.arange(mics) < source_count, FLOOR, 1)
         self.W[:, -1], self.H[:, -1] = 1, 1 / bases
         self._no_past = aligned(blocks, source_count + 1, 2, bases, WIDTH)
+        self._last_cost = np.inf
 
     def project(self, frames: np.ndarray) -> None:
         spatial.project(self.X, self.Q, self.P, frames, self.blocks, self.mics)
@@ -59,3 +61,23 @@ class Demixer(Parameters):
     def update_space(self, frames: np.ndarray, variances: np.ndarray | None = None) -> float:
         """Update Q, with the sources' `variances` (blocks, T, N, 16) if given, else the model's. Returns the cost."""
         return self._demix(frames, aligned(0, 0, 0, WIDTH) if variances is None else variances, self.steering)
+
+    def descend(self, frames: np.ndarray) -> float:
+        """`update_space`, but undone if it raises the cost.
+
+        The loading that float32 needs can do that near the optimum, where a source is nulled almost exactly.
+        """
+        old, cost = (self.Q.copy(), self.A.copy()), self.update_space(frames)
+        if cost > self._last_cost + ROUNDING:  # only a suspicion: the model may have been changed since
+            new = self.Q.copy(), self.A.copy()
+            self._take(old, frames)
+            if (before := self.cost(frames)) < cost:
+                cost = before
+            else:
+                self._take(new, frames)
+        self._last_cost = cost
+        return cost
+
+    def _take(self, matrices: tuple[np.ndarray, np.ndarray], frames: np.ndarray) -> None:
+        self.Q[:], self.A[:] = matrices
+        self.project(frames)

@@ -35,8 +35,9 @@ class Parameters(ABC):
 
         # An odd number of rows keeps the sources' sums from competing for the same sets of the cache.
         rows, weighed = max(frames, sources.TILE), max(frames, sources.TILE * blocks, 2 * mics) | 1
+        room = max(source_count, -(-bases // WIDTH))  # a row of levels also has to hold one sum per basis
         self._scratch = [
-            (aligned(rows, source_count, WIDTH), aligned(rows, mics, WIDTH), aligned(source_count, weighed, 2, WIDTH))
+            (aligned(rows, room, WIDTH), aligned(rows, mics, WIDTH), aligned(source_count, weighed, 2, WIDTH))
             for _ in range(self.team.size)
         ]
         self._work = aligned(2, mics, mics, 2, WIDTH)

@@ -8,6 +8,7 @@ import pytest
 from streambss import MicArray, Separation, StreambssError, separate
 from streambss.batch import start
 from streambss.lab import Noise, Scene, Speaker, render, score
+from streambss.models.fastmnmf import FastMNMF
 from tests.engine.scenes import FOUR, RATE, degrees_off, pair, scene, talker
 from tests.needs import shared
 
@@ -59,6 +60,22 @@ def test_the_cost_never_rises(method, mics, sources, bases, update, start):
     run = Separation(audio, RATE, method, sources=sources, bases=bases, update=update, start=start, window_s=0.064)
     run.iterate(60)
     assert len(run.costs) == 60 and np.diff(run.costs).max() < 1e-5 and run.costs[-1] < run.costs[0] - 0.01
+
+
+@pytest.mark.parametrize("method", ["auxiva", "ilrma"])
+@pytest.mark.parametrize("name", ["short", "instantaneous"])
+def test_the_cost_never_rises_where_a_source_can_be_nulled_exactly(method, name):
+    dry = pair().images[:, : 8 * RATE].T
+    run = Separation(
+        {"short": pair().mixture[64000:70000, :2], "instantaneous": dry @ [[1, 0.3], [1, 2]]}[name], RATE, method
+    )
+    run.iterate(100)
+    assert np.diff(run.costs).max() < 1e-5 and run.costs[-1] < run.costs[0]
+
+
+def test_one_source_with_many_bases_has_room_for_its_sums():
+    levels = FastMNMF(16, 2, 1, 32, 10)._scratch[0][0]
+    assert levels[0].size >= 32  # `update_activations` keeps the rises in one row and the falls in the next
 
 
 @pytest.mark.parametrize("method", ["auxiva", "ilrma", "fastmnmf"])

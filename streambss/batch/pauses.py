@@ -1,0 +1,33 @@
+"""Silence and long pauses. The models ignore a frame's level, so these would count for as much as the sound."""
+
+import numpy as np
+
+BLOCK = 1024  # samples
+FAINT, MANY = 0.01, 0.1  # of the blocks' mean level, and of their number
+LOUD_FRAMES = 16  # more than one click spans
+DEPTH, STEADY = 0.1, 2  # a pause lies 20 dB under the loud frames, and within 6 dB of the noise floor
+SHARE, LEAST = 0.2, 16  # the pauses that are kept, for each other frame and in all
+
+
+def offset(channel: np.ndarray) -> float:
+    """The DC offset: the mean, unless taking that away would turn long silent or faint passages into a sound."""
+    mean, length = float(channel.mean(dtype=float)), min(BLOCK, len(channel))
+    blocks = channel[: len(channel) // length * length].reshape(-1, length)
+    means, spreads = blocks.mean(1, dtype=float), blocks.std(1, dtype=float)
+    drowned = spreads < np.minimum(np.abs(means - mean), FAINT * spreads.mean())
+    return float(np.median(means[drowned])) if drowned.mean() > MANY else mean
+
+
+def stand_ins(levels: np.ndarray) -> np.ndarray:
+    """For each frame, the one that is learnt from in its place: itself, unless there are too many pauses."""
+    chosen, sounding = np.arange(len(levels)), np.sort(levels[levels > 0])
+    if len(sounding) <= LOUD_FRAMES:
+        return chosen
+    limit = min(DEPTH * sounding[-LOUD_FRAMES], STEADY * sounding[len(sounding) // 10])
+    pauses = np.flatnonzero((levels > 0) & (levels < limit))
+    kept = max(LEAST, round(SHARE * (len(sounding) - len(pauses))))
+    if len(pauses) > kept:
+        groups = np.arange(len(pauses)) * kept // len(pauses)
+        middles = ((np.arange(kept) + 0.5) * len(pauses) / kept).astype(int)
+        chosen[pauses] = pauses[middles[groups]]
+    return chosen
