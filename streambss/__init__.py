@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from streambss.errors import StreambssError
 
 if TYPE_CHECKING:
+    from streambss.api import listen
     from streambss.batch.separation import Separation, separate
     from streambss.batch.state import State
     from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
     from streambss.io.utterances import Utterance
-    from streambss.live.api import listen
     from streambss.results import Candidate, Result, Talker
 
 __all__ = [
@@ -38,7 +38,7 @@ _HOMES = {
     "State": "batch.state",
     "Talker": "results",
     "Utterance": "io.utterances",
-    "listen": "live.api",
+    "listen": "api",
     "separate": "batch.separation",
 }
 

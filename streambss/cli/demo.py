@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from streambss.cli.live import NoBrowserOption, UiHostOption, UiPortOption, live_command, run_session
 from streambss.cli.options import ForceOption, build_separator, console, warn
 
 if TYPE_CHECKING:
+    from streambss.lab import Scene
     from streambss.lab.demo import Trial
+    from streambss.live.settings import Settings
     from streambss.results import Result
 
 PAGE = "demo.html"
@@ -18,8 +21,51 @@ PAGE = "demo.html"
 def demo(
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the WAVs and page.")] = Path("demo"),
     force: ForceOption = False,
+    ui: Annotated[
+        bool,
+        typer.Option(
+            "--ui",
+            help="Play the scene to the live view until Ctrl-C. Only recordings made there go into --out.",
+            rich_help_panel="Live view",
+        ),
+    ] = False,
+    ui_host: UiHostOption = None,
+    ui_port: UiPortOption = None,
+    no_browser: NoBrowserOption = False,
 ) -> None:
     """Separate three simulated talkers. Needs no hardware and no download."""
+    from streambss.live.settings import Settings
+
+    settings = Settings(ui=ui, ui_host=ui_host, ui_port=ui_port, no_browser=no_browser)
+    if ui:
+        _show_live(settings, out)
+    else:
+        _write_files(out, force)
+
+
+def _show_live(settings: "Settings", out: Path) -> None:
+    from streambss.web.live import reserve_view
+
+    with live_command() as (live_console, stop), reserve_view(settings) as view:
+        from streambss.lab import demo_scene, render
+        from streambss.live.assembly import assemble_loop
+
+        scene = demo_scene()
+        live_console.print(_introduction(scene))
+        rendering = render(scene)
+        session = assemble_loop(rendering.mixture, scene.rate, rendering.array, "simulated scene")
+        stop.defer()
+        run_session(session, live_console, stop, view, out)
+
+
+def _introduction(scene: "Scene") -> str:
+    return (
+        f"Simulating {len(scene.talkers)} talkers round {len(scene.array)} microphones ({scene.array.name}). "
+        "The voices are synthetic."
+    )
+
+
+def _write_files(out: Path, force: bool) -> None:
     from rich.progress import Progress
 
     from streambss.io.folder import OutputFolder, writing
@@ -28,10 +74,7 @@ def demo(
 
     scene = demo_scene()
     with OutputFolder(out, scene.rate, force=force, extras=(*simulation.FILES, PAGE)) as folder:
-        console.print(
-            f"Simulating {len(scene.talkers)} talkers round {len(scene.array)} microphones ({scene.array.name}). "
-            "The voices are synthetic."
-        )
+        console.print(_introduction(scene))
         rendering = render(scene)
         separator = build_separator(rendering.array, scene.rate)
         # Redrawn between blocks only, so that no other thread takes time from the engine while it is measured.

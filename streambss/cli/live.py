@@ -1,6 +1,9 @@
 """`streambss live`: separate the sound of a plugged-in array as it arrives."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,15 +17,24 @@ if TYPE_CHECKING:
 
     from streambss.live.session import Session
     from streambss.live.signals import StopRequest
+    from streambss.web.live.view import LiveView
 
 _input = partial(typer.Option, rich_help_panel="Input")
 _sound = partial(typer.Option, rich_help_panel="Sound outputs")
 _files = partial(typer.Option, rich_help_panel="Files and pipes ({start} in a path becomes the date and time)")
+_view = partial(typer.Option, rich_help_panel="Live view")
 _odas = partial(typer.Option, rich_help_panel="Outputs for ODAS's clients")
 _FORMATS = "s16le, s24le, s32le or f32le."
 Text = str | None
 Whole = int | None
 Seconds = float | None
+UiHostOption = Annotated[
+    Text, _view(metavar="ADDRESS", help="0.0.0.0 lets in other machines that know a token.", show_default="127.0.0.1")
+]
+UiPortOption = Annotated[Whole, _view(metavar="N", help="The page's port; 0 takes any free one.", show_default="8765")]
+NoBrowserOption = Annotated[
+    bool, _view("--no-browser/--browser", help="Only print the page's address.", show_default=False)
+]
 
 
 def live(
@@ -95,6 +107,10 @@ def live(
     ] = None,
     events: Annotated[Text, _files(metavar="FILE|-", help="Write who speaks, and from where, as JSON Lines.")] = None,
     force: Annotated[bool, _files(help="Replace earlier results.", show_default=False)] = False,
+    ui: Annotated[bool, _view(help="Show the talkers in a browser.", show_default=False)] = False,
+    ui_host: UiHostOption = None,
+    ui_port: UiPortOption = None,
+    no_browser: NoBrowserOption = False,
     odas_tracked: Annotated[Text, _odas(metavar="HOST:PORT", help="Send tracked sources, as JSON.")] = None,
     odas_potential: Annotated[Text, _odas(metavar="HOST:PORT", help="Send potential sources, as JSON.")] = None,
     odas_separated: Annotated[Text, _odas(metavar="HOST:PORT", help="Send separated sound, as PCM.")] = None,
@@ -104,16 +120,26 @@ def live(
     odas_bits: Annotated[Whole, _odas(metavar="N", help="The client's bits per sample.", show_default="16")] = None,
 ) -> None:
     """Separate the sound of a microphone array while people speak. Any number of outputs work at once."""
+    with live_command() as (console, stop):
+        from streambss.live.assembly import assemble
+        from streambss.live.config import make_settings
+        from streambss.web.live import reserve_view
+
+        settings = make_settings(_typed_flags(context), config)
+        with reserve_view(settings) as view:
+            run_session(assemble(settings, stop.defer), console, stop, view)
+
+
+@contextmanager
+def live_command() -> Iterator[tuple["Console", "StopRequest"]]:
+    """The log, the signals and the exit status of a command that runs a session."""
     from streambss.live import log, portaudio
     from streambss.live.signals import StopRequest
     from streambss.live.stderr import logging_to_stderr
 
     with portaudio.exit_even_if_stuck(), logging_to_stderr() as console, StopRequest() as stop:
-        from streambss.live.assembly import assemble
-        from streambss.live.config import make_settings
-
         try:
-            _run(assemble(make_settings(_typed_flags(context), config), stop.defer), console, stop)
+            yield console, stop
         except StreambssError as error:
             log.error(error)  # here, where a standard error that nobody reads cannot hold up the exit
             raise typer.Exit(1) from None
@@ -128,7 +154,10 @@ def _typed_flags(context: typer.Context) -> dict[str, Any]:
     }
 
 
-def _run(session: "Session", console: "Console", stop: "StopRequest") -> None:
+def run_session(
+    session: "Session", console: "Console", stop: "StopRequest", view: "LiveView | None", folder: Path = Path()
+) -> None:
+    """`folder` is for recordings that the view starts."""
     from streambss.live import log
     from streambss.live.display import display
     from streambss.live.recorder import Recorder
@@ -139,10 +168,15 @@ def _run(session: "Session", console: "Console", stop: "StopRequest") -> None:
         return stop()
 
     systemd = Notifier()
-    if not session.sinks:
+    if not (session.sinks or view):
         log.info("Only showing who speaks. Add --play DEVICE to hear them, or --record DIR to keep them.")
     session.start()
     log.info(f"Listening to '{session.summary()['input']}' at {session.separator.rate} Hz. Ctrl-C stops.")
+    if view:
+        view.show(session, folder)
+        console.print(f"Live view: {view.url}")  # not to the log, since it may hold the token
+        if view.has_token:
+            log.warning("Whoever has that address, or can read this network's traffic, can listen and record.")
     systemd.send("READY=1")
     with display(console) as observer:
         session.run(should_stop, observer)

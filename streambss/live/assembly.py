@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from streambss.engine.arguments import COMPILING, describe
 from streambss.geometry.array import MicArray
 from streambss.live import log
 from streambss.live.devices import list_devices
+from streambss.live.loop import Loop
 from streambss.live.outputs import check_outputs, open_outputs
 from streambss.live.recorder import Recorder
 from streambss.live.selection import choose_input, choose_rate
@@ -20,6 +21,8 @@ from streambss.live.session import Session
 from streambss.live.settings import WRITTEN, Settings
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from streambss.engine.separator import Separator
     from streambss.live.parts import Source
 
@@ -69,11 +72,19 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
     log.info(f"Array: {array.name}, {len(array)} microphones.")
     fixed: dict[str, Any] = {"method": "stream", "rotate_deg": settings.rotate, "mirror": settings.mirror}
     fixed |= {"input": name, "input_channels": channels}
-    session = Session(source, separator, sinks, settings.duration, lambda: engine | fixed | describe(separator))
+    session = Session(source, separator, sinks, settings.duration, partial(_describe, separator, engine | fixed))
     for sink in sinks:
         if isinstance(sink, Recorder):  # it writes summaries along the way
             sink.describe = session.summary
     return session
+
+
+def assemble_loop(sound: "np.ndarray", rate: int, array: MicArray, name: str) -> Session:
+    """A session without outputs that hears `sound` (samples, microphones) over and over, with the usual settings."""
+    engine = Settings().engine
+    separator = _warm_separator(array, rate, engine)
+    fixed = {"method": "stream", "input": name, "input_channels": len(array)}
+    return Session(Loop(sound, rate), separator, (), describe=partial(_describe, separator, engine | fixed))
 
 
 def stamped(settings: Settings) -> Settings:
@@ -86,6 +97,11 @@ def stamped(settings: Settings) -> Settings:
         if not any(map(os.path.lexists, paths.values())):
             break
     return replace(settings, **paths)
+
+
+def _describe(separator: "Separator", fixed: dict[str, Any]) -> dict[str, Any]:
+    steering = {"pinned_deg": list(separator.pinned_deg), "ignored_deg": list(separator.ignored_deg)}
+    return fixed | steering | describe(separator)
 
 
 def _oriented(array: MicArray, settings: Settings) -> MicArray:

@@ -28,6 +28,8 @@ def make_settings(given: Mapping[str, Any], config: str | os.PathLike[str] | Non
     values = {name: _typed(name, value, name) for name, value in given.items() if value is not None}
     stored = {} if config is None else _read(Path(config))
     displaced = {other for name in values for other in _DISPLACES.get(name, ())}
+    if values.get("ui") is False:
+        displaced |= {"ui_host", "ui_port"}
     return Settings(**{name: value for name, value in stored.items() if name not in displaced} | values)
 
 

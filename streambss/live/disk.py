@@ -37,12 +37,17 @@ class DiskSink(Sink, ABC):
         self._end = 0  # of the latest result, stored or not
         self._summary: dict[str, Any] = {}
         self._refused = Dropouts(rate)  # by the disk; apart from the outbox's, since another thread counts them
-        self._trouble: str | None = None  # why the disk refuses, while it does
+        self._trouble: str | None = None
         self._failure: str | None = None
 
     @property
     def congested(self) -> bool:
         return self._outbox.is_congested(STALL_S)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the disk refuses, while it does."""
+        return self._trouble
 
     def start(self) -> None:
         self._outbox.start()

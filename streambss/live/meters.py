@@ -21,6 +21,7 @@ class Reading:
     microphones: tuple[str, ...] = ()  # as `Separator.microphones`
     shedding: int = 0
     backlog_s: float = 0.0  # input that waits for the engine
+    slots_db: tuple[float, ...] = ()  # each slot's level, whoever has it
 
 
 class Meters:
@@ -73,4 +74,5 @@ class Meters:
             microphones=self.microphones,
             shedding=self._shedding,
             backlog_s=self.backlog_s,
+            slots_db=tuple(levels[:-1].tolist()),
         )

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
@@ -41,6 +42,7 @@ class Session:
         self.source, self.separator = source, separator
         self.sinks: tuple[Sink, ...] = ()
         self.failures: dict[str, str] = {}  # by the label of the part
+        self.names: dict[int, str] = {}  # what the user calls the talkers; replace it whole, from any thread
         self._describe = describe
         self._worker = Worker(source, separator, (), duration_s)
         self._reports, self._outages = Reports(), Outages()
@@ -56,7 +58,7 @@ class Session:
         with self._lock:
             self._started = True
             try:
-                for part in reversed(self._parts):
+                for part in reversed(self.parts):
                     part.start()
                 self._worker.start()
             except BaseException:
@@ -80,7 +82,7 @@ class Session:
         finally:
             self._wind_up()
             self._report(observer)
-            self._reports.flush(self._parts)
+            self._reports.flush(self.parts)
         if self._worker.error is not None:
             raise self._worker.error
 
@@ -89,7 +91,7 @@ class Session:
         with self._lock:
             if self._over:
                 raise StreambssError(f"The run has ended, so the {sink.label} cannot be added.")
-            if any(part.label == sink.label for part in self._parts):
+            if any(part.label == sink.label for part in self.parts):
                 raise StreambssError(f"There is a {sink.label} already. Stop it first.")
             if self._started:
                 sink.start()
@@ -108,9 +110,19 @@ class Session:
         (trouble,) = _side_by_side([partial(_finish, sink, summary)], FINISH_S)
         return failure or sink.failure() or (trouble and f"The {sink.label} {trouble}")
 
+    def between_blocks(self, change: Callable[[], None]) -> Future[None]:
+        """Have the worker's thread, the only one that may change the separator, make this call. Unless the run ends."""
+        outcome = Future[None]()
+        self._worker.requests.append((change, outcome))
+        return outcome
+
+    def reading(self) -> Reading:
+        return self._worker.meters.reading()
+
     def summary(self) -> dict[str, Any]:
-        parts, meters = self._parts, self._worker.meters
-        return self._describe() | {
+        parts, meters = self.parts, self._worker.meters
+        described = self._describe() | ({"names": self.names} if self.names else {})
+        return described | {
             "complete": not self.failures and self._worker.error is None,
             "duration_s": self._worker.position / self.separator.rate,
             "load": round(meters.mean_load, 3),
@@ -119,12 +131,16 @@ class Session:
             "dropouts_by_place": {
                 part.label: {"count": part.dropouts.count, "seconds": round(part.dropouts.seconds, 3)} for part in parts
             },
-            "outages": self._outages.summary(),
+            "outages": self.outages,
             "failures": list(self.failures.values()),
         }
 
     @property
-    def _parts(self) -> tuple[Part, ...]:
+    def outages(self) -> dict[str, dict[str, float]]:
+        return self._outages.summary()
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
         return (self.source, *self.sinks)
 
     def _set_sinks(self, sinks: Iterable[Sink]) -> None:
@@ -148,7 +164,7 @@ class Session:
         return True
 
     def _note_failures(self) -> None:
-        for part in self._parts:
+        for part in self.parts:
             if part.label not in self.failures and (why := part.failure()):
                 self.failures[part.label] = why
 
@@ -161,13 +177,13 @@ class Session:
 
     def _report(self, observer: Observer | None) -> None:
         with self._lock:
-            parts = self._parts
+            parts = self.parts
             while self._worker.warnings:
                 self._reports.say(self._worker.warnings.popleft(), logging.WARNING)
             self._reports.update(parts)
             self._outages.update(parts)
         if observer is not None:
-            observer(self._worker.meters.reading(), {part.label: part.dropouts for part in parts})
+            observer(self.reading(), {part.label: part.dropouts for part in parts})
 
     def _wind_up(self) -> None:
         with self._lock:

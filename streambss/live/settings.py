@@ -11,6 +11,7 @@ from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ, MicArray
 
 MIN_PLAY_BUFFER_S, MAX_PLAY_BUFFER_S = 0.02, 5.0
 STANDARD_STREAM = "-"
+UI_PORT = 8765
 ODAS_KINDS = ("tracked", "potential", "separated", "postfiltered")
 WRITTEN = ("record", "utterances", "output", "events")  # the settings that name a place to write to
 
@@ -20,6 +21,8 @@ _BELONGS_TO = {
     "input_format": ("input",),
     "follow": ("headphones",),
     "output_format": ("output",),
+    "ui_host": ("ui",),
+    "ui_port": ("ui",),
     "odas_rate": tuple(f"odas_{kind}" for kind in ODAS_KINDS),
     "odas_hop": tuple(f"odas_{kind}" for kind in ODAS_KINDS),
     "odas_bits": ("odas_separated", "odas_postfiltered"),
@@ -63,6 +66,11 @@ class Settings:
     events: str | None = None
     force: bool = False
 
+    ui: bool = False
+    ui_host: str | None = None
+    ui_port: int | None = None
+    no_browser: bool = False
+
     odas_tracked: str | None = None
     odas_potential: str | None = None
     odas_separated: str | None = None
@@ -98,6 +106,8 @@ class Settings:
         for name in ("input", *WRITTEN):
             if getattr(self, name) == "":
                 raise StreambssError(f"{flag(name)} is empty. Give a path, or leave it out.")
+        if self.ui_host == "":
+            raise StreambssError("--ui-host is empty. Give an address of this machine, or leave it out.")
         if self.rate is not None and not MIN_RATE_HZ <= self.rate <= MAX_RATE_HZ:
             raise StreambssError(f"--rate is in Hz and must be from {MIN_RATE_HZ} to {MAX_RATE_HZ}, not {self.rate}.")
         if self.duration is not None and not 0 < self.duration < math.inf:
@@ -120,7 +130,7 @@ class Settings:
 
     def _check_combination(self) -> None:
         for name, owners in _BELONGS_TO.items():
-            if getattr(self, name) is not None and all(getattr(self, owner) is None for owner in owners):
+            if getattr(self, name) is not None and all(getattr(self, owner) in (None, False) for owner in owners):
                 needed = " or ".join(map(flag, owners))
                 raise StreambssError(f"{flag(name)} has no effect without {needed}. Add that, or leave it out.")
         if self.input is not None and self.device is not None:

@@ -5,11 +5,13 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from streambss.errors import StreambssError
 from streambss.live.meters import Meters
 from streambss.live.parts import Gap, Sink, Source
 from streambss.live.shedding import Shedder
@@ -31,6 +33,7 @@ class Worker:
     def __init__(self, source: Source, separator: "Separator", sinks: Sequence[Sink], duration_s: float | None) -> None:
         self.meters = Meters(separator.rate, separator.slots)
         self.warnings: deque[str] = deque()
+        self.requests: deque[tuple[Callable[[], None], Future[None]]] = deque()  # from other threads
         self.error: Exception | None = None
         self.position = 0  # on the input's time line, gaps included
         self.abandoned = 0  # samples that there was no time left to separate
@@ -59,12 +62,24 @@ class Worker:
     def _run(self) -> None:
         try:
             while self.position < self._end and self._step():
-                pass
+                self._answer_requests()
             self._deliver(self._separator.flush())
             for sink in self.sinks:
                 sink.expect_end()
         except Exception as error:  # the session raises it once the files are closed
             self.error = error
+
+    def _answer_requests(self) -> None:
+        """One for each block, so that no flood of them holds up the sound."""
+        if self.requests:
+            change, outcome = self.requests.popleft()
+            if outcome.set_running_or_notify_cancel():
+                try:
+                    change()
+                except StreambssError as error:
+                    outcome.set_exception(error)
+                else:
+                    outcome.set_result(None)
 
     def _step(self) -> bool:
         """Deal with the next stretch of input. False once there will be no more."""

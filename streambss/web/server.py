@@ -29,6 +29,8 @@ STATIC = Path(__file__).with_name("static")
 CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 MAX_MESSAGE_BYTES = 64 * 1024
 MAX_SOCKETS = 32
+MAX_CONNECTIONS = 128  # each takes a file descriptor, token or not, and the recorder needs some too
+MESSAGE_PAUSE_S = 0.002  # a flood of messages must not keep the interpreter's lock from the engine
 HEARTBEAT_S = 20.0
 CLOSE_S = 1.0
 
@@ -76,12 +78,15 @@ class Server:
         self.loop: asyncio.AbstractEventLoop  # while it serves, for `call_soon_threadsafe`
 
     def __enter__(self) -> Self:
-        self._thread.start()
-        self._ready.wait()
+        self.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def start(self) -> None:
+        self._thread.start()
+        self._ready.wait()
 
     def close(self) -> None:
         """Free the port within a few seconds, whatever the browsers do."""
@@ -171,6 +176,7 @@ async def receive(connection: web.WebSocketResponse, kinds: messages.Kinds) -> A
             await connection.send_bytes(messages.pack(messages.error(error)))
         else:
             yield message
+        await asyncio.sleep(MESSAGE_PAUSE_S)
 
 
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
@@ -186,13 +192,28 @@ async def _close_sockets(app: web.Application) -> None:
     await asyncio.gather(*(_close(connection) for connection in app[_SOCKETS] if connection.prepared))
 
 
+class _Listener(socket.socket):
+    def __init__(self, bound: socket.socket) -> None:
+        super().__init__(fileno=bound.detach())
+        self._accepted: list[socket.socket] = []
+
+    def accept(self) -> tuple[socket.socket, object]:
+        connection, address = super().accept()
+        self._accepted = [other for other in self._accepted if other.fileno() >= 0]
+        if len(self._accepted) >= MAX_CONNECTIONS:
+            connection.close()
+            raise ConnectionAbortedError
+        self._accepted.append(connection)
+        return connection, address
+
+
 def _listen(host: str, port: int, port_flag: str) -> socket.socket:
     if not 0 <= port <= 65535:
         raise StreambssError(f"{port_flag} must be from 1 to 65535, or 0 for any free port, not {port}.")
     unknown = f"{host!r} is not an address of this machine. Use {LOOPBACK}, or 0.0.0.0 to let other machines in."
     try:
         family, *_, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM), key=lambda each: each[0])
-        return socket.create_server(address, family=family)
+        return _Listener(socket.create_server(address, family=family))
     except (socket.gaierror, ValueError):
         raise StreambssError(unknown) from None
     except OSError as error:

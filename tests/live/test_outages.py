@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from streambss import MicArray, Separator
+from streambss.api import _utterance_methods
 from streambss.io.utterances import Utterances
-from streambss.live.api import _utterance_methods
 from streambss.live.callbacks import CallbackSink
 from streambss.live.parts import Gap
 from streambss.live.pipes import PcmOutput

@@ -14,6 +14,7 @@ from streambss.live.callbacks import Callbacks, CallbackSink, ResultQueue
 from streambss.live.config import make_settings
 from streambss.live.session import TICK_S, Session
 from streambss.results import Result
+from streambss.web.live import reserve_view
 
 if TYPE_CHECKING:
     from streambss.io.utterances import Utterance
@@ -41,15 +42,19 @@ def listen(
         _require_plain_function(on_utterance, "on_utterance must be a function that takes an Utterance")
         if chosen.no_injection:
             raise StreambssError("no_injection knows no talkers, so on_utterance would get nothing.")
-    session = assemble(chosen)
-    if on_utterance is not None:
-        methods["utterance callback"] = _utterance_methods(on_utterance, session.separator.rate)
-    live = Listening(session, methods)
-    try:
-        yield live
-    finally:
-        live.stop()
-        live._thread.join()
+    with reserve_view(chosen) as view:
+        session = assemble(chosen)
+        if on_utterance is not None:
+            methods["utterance callback"] = _utterance_methods(on_utterance, session.separator.rate)
+        live = Listening(session, methods)
+        try:
+            if view:
+                view.show(session)
+                live.url = view.url
+            yield live
+        finally:
+            live.stop()
+            live._thread.join()
     live._raise_errors()
 
 
@@ -58,6 +63,7 @@ class Listening:
 
     def __init__(self, session: Session, methods: dict[str, Callbacks]) -> None:
         self.rate, self.slots = session.separator.rate, session.separator.slots
+        self.url: str | None = None  # of the live view, with `ui=True`
         self._session, self._queue = session, ResultQueue(self.rate)
         self._errors: deque[BaseException] = deque()
         self._callbacks = [CallbackSink(label, self.rate, each, self._errors) for label, each in methods.items()]
