@@ -17,7 +17,8 @@ from streambss.kernels.sources import FACTOR_FLOOR
 
 EPSILON, ALPHA = 1e-6, 1.0  # a source's variance where it is marked silent, and elsewhere after method (b)
 ALPHA_SPREAD = 0.1
-MARK_WEIGHT = 4  # of a mark against likeness: keeping it outweighs two sources keeping their sound
+MARK_WEIGHT = 4  # of the newest mark against likeness: keeping it outweighs two sources keeping their sound
+PAUSE = 0.1  # of the mean power: a fainter span says little about which source is which
 MAX_FRAMES = 600  # enough to compare sources by
 
 
@@ -41,7 +42,7 @@ class Repairable(Separation):
         super().__init__(audio, rate, "ilrma", **settings)
         self.count, self.bases = self._method.count, self._method.bases
         self._model, self._frames = self._method.demixer, self._mixture.frames
-        self._epsilon, self._alpha = epsilon, alpha
+        self._epsilon, self._alpha, self._fresh = epsilon, alpha, dict(vars(self._model))
         self._marks: tuple[Silence, ...] = ()
         self._swaps: tuple[Swap, ...] = ()
 
@@ -49,6 +50,7 @@ class Repairable(Separation):
         return Snapshot(tuple(array.copy() for array in self._model.state()), self._marks, self._swaps)
 
     def restore(self, snapshot: Snapshot) -> None:
+        vars(self._model).update(self._fresh)  # what it noted of undone iterations, such as their last cost
         for array, saved in zip(self._model.state(), snapshot.arrays, strict=True):
             array[:] = saved
         self._model.project(self._frames)
@@ -72,8 +74,8 @@ class Repairable(Separation):
         old, new = (rows / (np.abs(rows).max() or 1) for rows in (old, new))
         lengths = np.outer(np.linalg.norm(old, axis=1), np.linalg.norm(new, axis=1))
         merit = np.abs(old @ new.conj().T) / (lengths + 1e-30)
-        for mark, shares in zip(self._marks, self._shares(), strict=True):
-            merit[mark.source - 1] -= MARK_WEIGHT * shares
+        for place, (mark, shares) in enumerate(zip(self._marks, self._shares(), strict=True), 1):
+            merit[mark.source - 1] -= shares * (MARK_WEIGHT if place == len(self._marks) else 1 / len(self._marks))
         order = linear_sum_assignment(merit, maximize=True)[1]
         if (order != np.arange(self.count)).any():
             self._reorder(order, np.ones(len(self.frequencies_hz), bool))
@@ -152,8 +154,8 @@ class Repairable(Separation):
         if not self._marks:
             return []
         powers = np.square(np.abs(self._method.images()) / self._mixture.peak).sum(2, dtype=float)
-        sums = [powers[:, self._span(mark)].sum(1) for mark in self._marks]
-        return [each / (each.sum() + 1e-30) for each in sums]
+        means = [powers[:, self._span(mark)].mean(1) for mark in self._marks]
+        return [each / (each.sum() + PAUSE * powers.sum(0).mean() + 1e-30) for each in means]
 
 
 def _within(points: np.ndarray, first: float, last: float) -> np.ndarray:

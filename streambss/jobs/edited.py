@@ -20,15 +20,15 @@ def read_edited(paths: list[Path], document: Document) -> tuple[np.ndarray, list
                 raise wanted.mismatch(f"{path} has {recording.rate} Hz")
             part = _read(recording, wanted.samples)
             warnings += recording.warnings
-        if len(paths) == 1 and len(part) > wanted.samples:
-            raise wanted.mismatch(f"{path} is longer")
-        if len(paths) > 1:  # the editor brings separate files to one length
-            part = np.pad(part[: wanted.samples], [(0, max(0, wanted.samples - len(part))), (0, 0)])
+        if len(part) != wanted.samples:
+            raise wanted.mismatch(f"{path} is {'longer' if len(part) > wanted.samples else 'shorter'}")
         parts.append(part)
     audio = wanted.pick(np.hstack(parts), wanted.rate)
     for path, part in zip(paths, parts, strict=True):
         if not wanted.has_any(part):
-            raise StreambssError(f"{path} is no part of the recording that the annotations were made for. Leave it out.")
+            raise StreambssError(
+                f"{path} is no part of the recording that the annotations were made for. Leave it out."
+            )
     return audio, warnings
 
 
