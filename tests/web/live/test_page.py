@@ -13,6 +13,7 @@ from playwright.sync_api import expect
 
 from streambss.web.server import Server
 from tests.engine.scenes import FOUR, RATE, degrees_off
+from tests.live.virtual_sound import virtual_sound
 from tests.web.live.command import AZIMUTHS, meeting, meeting_options, streambss, wait_until
 
 MARKUP = '<img src=x onerror="alert(1)"><b>é'
@@ -226,3 +227,18 @@ def test_the_demo_needs_no_portaudio_and_works_behind_a_token(tabs, tmp_path):
     assert not (tmp_path / "demo").exists()
     with Server("live.html", [], "0.0.0.0", url.port):
         expect(page.locator("#offline")).to_contain_text("new token")
+
+
+def test_a_device_that_is_unplugged_shows_until_it_is_back(tabs):
+    with virtual_sound() as sound:
+        live = sound.streambss("live", "--ui", "--ui-port", 0)
+        live.wait_for("Live view: ")
+        page = tabs.open(re.search(r"Live view: (\S+)", live.stderr)[1])
+        expect(page.locator("#connection")).to_have_text("Live")
+        sound.unplug("array")
+        expect(page.locator("#faults")).to_contain_text("The input device is away")
+        expect(page.locator("#dropouts")).to_have_text(re.compile(r"[1-9]"))
+        sound.plug("array")
+        expect(page.locator("#faults")).to_be_hidden()
+        expect(page.locator("#details")).to_contain_text("Outages of the input")
+        page.close()
