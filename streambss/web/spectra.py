@@ -31,9 +31,11 @@ class _Analyser:
         self.length = fft.next_fast_len(round(window_s * rate), real=True)
         window = np.hanning(self.length + 1)[:-1]
         self._window = (2 * window / window.sum()).astype(np.float32)
+        # Where rows are much finer than bins, padding finds the dips between tones.
+        self._padded = self.length * (2 if rate / self.length > 2 * (high_hz - low_hz) / rows else 1)
         steps = np.linspace(np.log1p(low_hz / KNEE_HZ), np.log1p(high_hz / KNEE_HZ), 2 * rows + 1)
-        bins = KNEE_HZ * np.expm1(steps) * self.length / rate
-        edges, centres, last = bins[::2], bins[1::2], self.length // 2
+        bins = KNEE_HZ * np.expm1(steps) * self._padded / rate
+        edges, centres, last = bins[::2], bins[1::2], self._padded // 2
         self._wide = np.diff(edges) > 1
         self._firsts = np.ceil(edges).astype(int).clip(0, last)
         self._below = centres.astype(int).clip(0, last - 1)
@@ -42,7 +44,7 @@ class _Analyser:
     def powers(self, frames: np.ndarray) -> np.ndarray:
         """A row that spans several bins shows the strongest, so that no tone is missed. Others are interpolated."""
         with np.errstate(over="ignore", invalid="ignore"):
-            power = np.square(np.abs(fft.rfft(frames * self._window)))
+            power = np.square(np.abs(fft.rfft(frames * self._window, self._padded)))
             below, above = power[..., self._below], power[..., self._below + 1]
             strongest = np.maximum.reduceat(power, self._firsts, axis=-1)[..., :-1]
             return np.where(self._wide, strongest, below + self._above_share * (above - below))

@@ -17,7 +17,7 @@ class Upload:
             raise StreambssError("An upload needs one size for each name.")
         if sum(sizes) > MAX_UPLOAD_BYTES:
             raise StreambssError(
-                f"That is too large: {sum(sizes) / 1e6:.0f} MB, and an upload may have {MAX_UPLOAD_BYTES / 1e6:.0f} MB. "
+                f"That is too large: {sum(sizes) / 1e6:.0f} MB, and the limit is {MAX_UPLOAD_BYTES / 1e6:.0f} MB. "
                 "Cut it shorter, or convert it to FLAC."
             )
         if 0 in sizes:

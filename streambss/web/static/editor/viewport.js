@@ -36,18 +36,23 @@ export class Viewport {
     const next = {
       start_s,
       end_s: end_s > whole.end_s - 1e-9 ? whole.end_s : end_s,
-      low_hz: unwarp(low),
+      low_hz: low < 1e-9 ? 0 : unwarp(low),
       high_hz: high > top - 1e-9 ? whole.high_hz : unwarp(high),
     };
     this.view = Object.keys(whole).every((key) => Math.abs(next[key] - whole[key]) < 1e-6) ? whole : next;
     this.onChange();
   }
 
-  /** Zoom towards a moment, and towards a band or else the bottom. */
-  zoom(timeFactor, frequencyFactor, seconds, band) {
+  /** Zoom towards a moment. In frequency, centre on a band, or else stay at the bottom. */
+  zoom(timeFactor, factor, seconds, band) {
     const { start_s, end_s, low_hz, high_hz } = this.view;
-    const [x, middle] = [(seconds - start_s) / (end_s - start_s), band && (warp(band.low_hz) + warp(band.high_hz)) / 2];
-    const y = band ? clamp((middle - warp(low_hz)) / (warp(high_hz) - warp(low_hz)), 0, 1) : low_hz > 0 ? 0.5 : 0;
-    this.move({ factor: timeFactor, anchor: x >= 0 && x <= 1 ? x : 0.5 }, { factor: frequencyFactor, anchor: y });
+    const x = (seconds - start_s) / (end_s - start_s);
+    const frequency = { factor, anchor: low_hz > 0 ? 0.5 : 0 };
+    if (band && factor < 1) {
+      const [low, high] = [warp(low_hz), warp(high_hz)];
+      const offset = (warp(band.low_hz) + warp(band.high_hz) - low - high) / 2;
+      Object.assign(frequency, { anchor: 0.5, shift: offset / Math.max((high - low) * factor, NARROWEST) });
+    }
+    this.move({ factor: timeFactor, anchor: x >= 0 && x <= 1 ? x : 0.5 }, frequency);
   }
 }
