@@ -48,7 +48,10 @@ def swap_on_purpose(scene: Rendering, rng: np.random.Generator, figures: Figures
     figures["intact: suggestions"].append(len(suggest(run.spectra(), scene.rate)))
     for low_hz, high_hz in bands(rng):
         pair = rng.choice(run.count, 2, replace=False)
-        swap, band = Swap(*(pair + 1).tolist(), low_hz, high_hz), np.flatnonzero((low_hz <= hertz) & (hertz <= high_hz))
+        swap, band = (
+            Swap(pair[0] + 1, pair[1] + 1, low_hz, high_hz),
+            np.flatnonzero((low_hz <= hertz) & (hertz <= high_hz)),
+        )
         run.restore(intact)
         state = run.state
         assert state.bases is not None

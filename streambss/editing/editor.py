@@ -49,13 +49,13 @@ class Editor:
         threads: int = 1,
     ) -> None:
         """`audio` is (samples, microphones), and must not change afterwards."""
-        levels = check_levels(epsilon, alpha)
+        epsilon, alpha = check_levels(epsilon, alpha)
         given = {"sources": sources, "bases": bases, "window_s": window_s, "update": update, "start": start}
-        self._run = run = Repairable(audio, rate, *levels, seed=seed, threads=threads, **given)
+        self._run = run = Repairable(audio, rate, epsilon, alpha, seed=seed, threads=threads, **given)
         self._audio, self._threads = np.asarray(audio), threads
         self.rate, self.samples, self.warnings = run.rate, len(audio), run.warnings
         window_s = min(max(run.window_s, MIN_WINDOW_S), MAX_WINDOW_S)  # rounding to a fast FFT can pass the limits
-        self.settings = Recipe(run.count, run.bases, window_s, update or "ip", start, int(seed), *levels)
+        self.settings = Recipe(run.count, run.bases, window_s, update or "ip", start, int(seed), epsilon, alpha)
         self._fingerprint = Fingerprint.of(self._audio, self.rate)
         self._steps: list[Step] = []  # those past `_done` wait for redo
         self._costs: list[list[float]] = []
