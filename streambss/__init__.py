@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from streambss.geometry.array import MicArray
     from streambss.io.utterances import Utterance
     from streambss.results import Candidate, Result, Talker
+    from streambss.stereo.splitting import StereoParts, split_stereo
 
 __all__ = [
     "Candidate",
@@ -21,11 +22,13 @@ __all__ = [
     "Separation",
     "Separator",
     "State",
+    "StereoParts",
     "StreambssError",
     "Talker",
     "Utterance",
     "listen",
     "separate",
+    "split_stereo",
 ]
 
 # Imported on first use, so that `streambss --help` does not wait for numba.
@@ -36,10 +39,12 @@ _HOMES = {
     "Separation": "batch.separation",
     "Separator": "engine.separator",
     "State": "batch.state",
+    "StereoParts": "stereo.splitting",
     "Talker": "results",
     "Utterance": "io.utterances",
     "listen": "api",
     "separate": "batch.separation",
+    "split_stereo": "stereo.splitting",
 }
 
 

@@ -42,6 +42,8 @@ class Settings:
     models: Sequence[SourceModel] = ()
 
     def __post_init__(self) -> None:
+        if self.method == "stereo":
+            raise StreambssError("stereo gives stereo parts and their pans. Call streambss.split_stereo(audio, rate).")
         if self.method not in METHODS:
             raise StreambssError(f"There is no method {self.method!r}. Choose from: {', '.join(METHODS)}.")
         if self.sources is not None:

@@ -38,6 +38,20 @@ def _whole_recording(
     return WholeRecording(array, Settings(name, sources, threads=threads, **given), values["--iterations"])
 
 
+def _stereo(_name: str, array: "MicArray | None", sources: int | None, threads: int, values: Values) -> "Method":
+    from streambss.jobs.stereo import Stereo
+    from streambss.stereo.settings import StereoSettings
+
+    if array is not None:
+        raise StreambssError(
+            "stereo is for a panned mix, which has no array. Leave --array out, or use --method fastmnmf."
+        )
+    if threads != 1:
+        raise StreambssError("stereo runs on one thread. Leave --threads out; --jobs splits several mixes at once.")
+    stage = values["--stage"]
+    return Stereo(StereoSettings(sources, "all" if stage is None else stage, values["--window"]))
+
+
 class _Kind(NamedTuple):
     make: Callable[[str, "MicArray | None", int | None, int, Values], "Method"]
     flags: tuple[str, ...]
@@ -61,6 +75,7 @@ METHODS = {
     "ilrma": _Kind(_whole_recording, _LOW_RANK),
     "consistent-ilrma": _Kind(_whole_recording, _LOW_RANK),
     "idlma": _Kind(_whole_recording, (*_ITERATIVE, "--model")),
+    "stereo": _Kind(_stereo, ("--window", "--stage")),
 }
 
 

@@ -64,8 +64,12 @@ def separate(
     annotations: Annotated[
         Path | None, whole_option(metavar="FILE", help="Repeat what `streambss edit` saved. INPUT is its recording.")
     ] = None,
+    stage: Annotated[
+        str | None,
+        whole_option(metavar="NAME", help="For stereo: all (the default), paper, or ratio, ica or inverse alone."),
+    ] = None,
 ) -> None:
-    """Separate recordings into a file per talker."""
+    """Separate recordings into a file per talker, or a stereo mix into its parts."""
     from streambss.cli.progress import Display
     from streambss.geometry.array import MicArray
     from streambss.jobs.job import Outcome
@@ -86,6 +90,7 @@ def separate(
         "--start": start and start.lower(),
         "--seed": seed,
         "--model": model,
+        "--stage": stage and stage.lower(),
     }
     if annotations is not None:
         from streambss.cli.replay import replay

@@ -16,6 +16,7 @@ from streambss.io.events import direction_entries, event_line
 from streambss.io.wav import GrowingWav
 from streambss.results import Result, Talker
 
+HISTOGRAM = "pan-histogram.png"
 _RESULT_NAME = re.compile(r"(talker|source)-[0-9]+\.wav|rest\.wav|events\.jsonl|summary\.json")
 
 
@@ -30,7 +31,7 @@ def check_folder(path: Path, *, force: bool, inputs: Collection[Path] = (), extr
 
 
 def is_result(name: str) -> bool:
-    return _RESULT_NAME.fullmatch(name) is not None
+    return name == HISTOGRAM or _RESULT_NAME.fullmatch(name) is not None
 
 
 def find_earlier(
@@ -101,10 +102,13 @@ class OutputFolder:
         sources: bool = False,
         inputs: Collection[Path] = (),
         extras: Collection[str] = (),
+        channels: int = 1,
     ) -> None:
         self.path, self.rate = Path(path), int(rate)
         self.samples = 0
         self.talkers: dict[int, Talker] = {}  # everyone so far, as last known
+        self.attached: list[str] = []
+        self._channels = channels
         self._prefix = "source" if sources else "talker"
         self._warnings: dict[str, None] = {}
         self._tracks: dict[int, GrowingWav] = {}
@@ -148,6 +152,19 @@ class OutputFolder:
             if result.events:
                 append_whole(self.path / "events.jsonl", "".join(map(event_line, result.events)))
 
+    def write_parts(self, parts: np.ndarray) -> None:
+        """In place of `write`: append (sources, samples, channels) that leave no rest."""
+        with self._changing():
+            for number, part in enumerate(parts, 1):
+                self._track(number).write(self.samples, part)
+            self.samples += parts.shape[1]
+
+    def attach(self, name: str, content: bytes) -> None:
+        """Add a file whose name counts as a result's."""
+        with self._changing():
+            write_whole(self.path / name, content, replace=True)
+            self.attached.append(name)
+
     def skip_to(self, position: int) -> None:
         """Go on from this later sample. What is skipped is silence, which most file systems need not store."""
         with self._changing() as rest:
@@ -185,7 +202,7 @@ class OutputFolder:
         remove_earlier(self.path, self._earlier)
         self.path.mkdir(parents=True, exist_ok=True)
         (self.path / "events.jsonl").touch()
-        self._rest = GrowingWav(self.path / "rest.wav", self.rate)
+        self._rest = GrowingWav(self.path / "rest.wav", self.rate, self._channels)
         return self._rest
 
     def _settle(self, summary: dict[str, Any]) -> None:
@@ -216,7 +233,7 @@ class OutputFolder:
 
     def _track(self, number: int) -> GrowingWav:
         if number not in self._tracks:
-            self._tracks[number] = GrowingWav(self._track_path(number), self.rate)
+            self._tracks[number] = GrowingWav(self._track_path(number), self.rate, self._channels)
         return self._tracks[number]
 
     def _finish(self, track: GrowingWav) -> None:

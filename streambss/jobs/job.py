@@ -44,6 +44,7 @@ Listener = Callable[["Job", Message], object]
 class Method(Protocol):
     array: MicArray | None
     blind: bool  # whether it gives source-N.wav, and not talker-N.wav
+    channels: int  # of each file
     recipe: dict[str, Any]  # all that shapes the results
 
     def check(self, recording: Recording) -> None:
@@ -104,6 +105,7 @@ class Job:
                     force=self.force or state == "unfinished",
                     sources=self.method.blind,
                     inputs=(self.path, *self.protected),
+                    channels=self.method.channels,
                 )
                 with folder, closing_on_sigterm(folder):
                     record = origin.record()
@@ -112,7 +114,7 @@ class Job:
                     summary = {"input": self.name, "input_channels": recording.channels} | self.settings
                     summary |= self.method.run(recording, folder, tell)
                     files = [file.name for file in folder.files.values()]
-                    folder.close(summary | {"job": record | {"files": [*files, "rest.wav"]}})
+                    folder.close(summary | {"job": record | {"files": [*files, "rest.wav", *folder.attached]}})
         return Outcome("done", listing(folder))
 
     def _check(self, recording: Recording) -> None:
@@ -135,6 +137,7 @@ def listing(folder: OutputFolder) -> str:
     for number, file in folder.files.items():
         talker = folder.talkers.get(number)
         lines.append(f"  {file.name}" + (f"  at {round(talker.azimuth_deg) % 360} degrees" if talker else ""))
+    lines += [f"  {name}" for name in folder.attached]
     if not folder.files:
         lines.append("  Nobody was found: all the sound is in rest.wav.")
     return "\n".join(lines)

@@ -45,6 +45,8 @@ def _geometry(array: MicArray | None) -> dict[str, Any] | None:
 class Stream:
     """The engine that `live` runs. `engine` holds the Separator's keyword arguments."""
 
+    channels = 1
+
     def __init__(self, array: MicArray, engine: dict[str, Any]) -> None:
         # The Separator would refuse these too, but once for each recording.
         profile, pinned = checks.profile_named(engine["profile"]), checks.azimuths_deg(engine["pinned_deg"])
@@ -81,7 +83,7 @@ class Stream:
 class WholeRecording:
     """A method of `Separation`. An array picks the channels, and lets it start from the detected directions."""
 
-    blind = True
+    blind, channels = True, 1
 
     def __init__(self, array: MicArray | None, settings: Settings, iterations: int | None) -> None:
         models = [Path(str(model)) for model in settings.models]

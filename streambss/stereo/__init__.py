@@ -1,0 +1,1 @@
+"""Split a panned stereo mix into more parts than it has channels."""

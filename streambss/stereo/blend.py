@@ -1,0 +1,55 @@
+"""The three stages together, each weighted by its likelihood where the paper picks one by thresholds.
+
+A bin holds one source, or a pair, or all of them. Each of these cases has its estimate: the whole bin, a 2 x 2 inverse
+or the pseudo-inverse. Each also has a likelihood under Gaussian sources whose variances change from bin to bin, which
+for a pair is ICA's own contrast: the squared determinant over the product of the two outputs' powers.
+
+Log-likelihoods are averaged over neighbouring bins. The weak skirts of a partial then count as much as its peak, and
+they tell a source in the centre from a left and a right one in unison, which the peak's ratio cannot.
+"""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from streambss.stereo.pans import across, combine, gains, placed, power, smoothed
+
+SHARPNESS = 5.0  # how many independent bins a neighbourhood counts as
+# The prior of one source beside 1 for the other cases, for each of those bins, by the width of the histogram's peaks.
+# In reverberation a bin that is a little off a pan position seldom holds a second source.
+WIDTHS, ONE_SOURCE_PRIORS = np.radians([1, 4]), (0.3, 1.0)
+_FLOOR = 1e-5  # of a bin's power. Its inverse to the power SHARPNESS must fit float32
+_TINY = 1e-30
+
+
+def blended(spectra: np.ndarray, angles: np.ndarray, width: float, frames: int, bins: int) -> np.ndarray:
+    """Spectra (2, frames, bins) to images (sources, 2, frames, bins). A neighbourhood reaches this far each way."""
+    sines = np.sin(angles[:, None] - angles)
+    cancelled = combine(across(angles), spectra)
+    without = smoothed(power(cancelled), 1)
+    total = smoothed(power(spectra).sum(axis=0), 1) + _TINY
+    without /= total
+
+    def evidence(shares: np.ndarray) -> np.ndarray:
+        logs = np.log(np.maximum(shares, 0) + _FLOOR)
+        for _ in range(2):
+            logs = uniform_filter1d(logs, bins | 1)
+        return -SHARPNESS * smoothed(logs, frames)
+
+    # Each weight is divided by exp(top), half of it through each of a pair's two factors.
+    logs = evidence(without)
+    top = logs.max(axis=0)
+    factors = np.exp(logs - top / 2)
+    pairing = np.abs(sines) ** (2 * SHARPNESS)
+    of_one = (
+        np.exp(logs - top + evidence(1 - without)) * float(np.interp(width, WIDTHS, ONE_SOURCE_PRIORS)) ** SHARPNESS
+    )
+    # Equally loud sources have this determinant, at the variance that fits best.
+    of_all = np.exp(evidence(np.square(without.sum(axis=0)) / (2 * float(np.square(sines).sum()))) - top)
+    scale = 1 / ((factors * combine(pairing, factors)).sum(axis=0) / 2 + of_one.sum(axis=0) + of_all)
+
+    inverses = np.sign(sines) * np.abs(sines) ** (2 * SHARPNESS - 1)
+    sources = combine(inverses, cancelled * factors) * (factors * scale)
+    sources += combine(np.linalg.pinv(gains(angles)), spectra) * (of_all * scale)
+    images = placed(sources, angles)
+    images += spectra * (of_one * scale)[:, None]
+    return images

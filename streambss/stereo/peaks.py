@@ -1,0 +1,81 @@
+"""From the histograms to the pan positions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from streambss.stereo.pans import wrapped
+from streambss.stereo.survey import ANGLES, CELL, CELLS, Survey
+
+LEAST_BLUR, MOST_BLUR = np.radians(0.3), np.radians(2.2)
+BLUR_PER_WIDTH = 0.5
+NARROWBAND_WEIGHT = 0.1  # of votes that few frequencies cast: two steady partials in unison look like a new source
+# A peak's merit is its rise over its base, times that rise in units of the base. So a low peak must stand alone.
+CLEAR_MERIT, FAINT_MERIT = 0.15, 0.02  # faint is enough if the user says that there are more sources
+HIGHEST_CONTRAST = 30
+# Of the highest peak's power. A lossy coder silences one channel in weak bands, which then vote for the very side.
+LEAST_POWER, LEAST_SIDE_POWER, SIDE = 1e-4, 2e-3, np.radians(1)
+
+
+@dataclass(frozen=True)
+class Peaks:
+    angles: np.ndarray  # the clear ones and then the faint ones, each from the strongest down
+    clear: int
+    width: float  # the half width of the highest, which reverberation and noise increase
+    ratios: np.ndarray  # both histograms, smoothed, with 1 for the highest cell
+    columns: np.ndarray
+
+
+def find_peaks(survey: Survey) -> Peaks:
+    """The first histogram tells the sources, and the second has its say in where exactly they are."""
+    blur = width = LEAST_BLUR
+    for _ in range(6):
+        width = _half_width(_votes(survey, blur))
+        blur = min(max(LEAST_BLUR, BLUR_PER_WIDTH * width), MOST_BLUR)
+    ratios, columns, powers = _votes(survey, blur), _blurred(survey.columns, blur), _blurred(survey.powers, blur)
+    columns, powers = columns / columns.max(), powers / powers.max()
+    ranked = []
+    for cell in np.flatnonzero((ratios > np.roll(ratios, 1)) & (ratios >= np.roll(ratios, -1))):
+        rise = ratios[cell] - (base := _base(ratios, cell))
+        merit = rise * min(rise / max(base, 1e-9), HIGHEST_CONTRAST)
+        inside = np.pi / 4 - abs(ANGLES[cell] - np.pi / 4)  # negative where the channels have opposite polarity
+        is_heard = powers[cell] > (LEAST_SIDE_POWER if inside < SIDE else LEAST_POWER)
+        if is_heard and merit > (CLEAR_MERIT if inside < -width else FAINT_MERIT):
+            ranked.append((bool(merit > CLEAR_MERIT), rise, _centre(ratios * columns, cell)))
+    ranked.sort(reverse=True)
+    # Two small peaks on one flank can lead to the same top, which then counts once.
+    ranked = [peak for rank, peak in enumerate(ranked) if all(peak[2] != other[2] for other in ranked[:rank])]
+    return Peaks(np.array([peak[2] for peak in ranked]), sum(peak[0] for peak in ranked), width, ratios, columns)
+
+
+def _blurred(histogram: np.ndarray, blur: float) -> np.ndarray:
+    return gaussian_filter1d(histogram, blur / CELL, mode="wrap")
+
+
+def _votes(survey: Survey, blur: float) -> np.ndarray:
+    combs = _blurred(survey.ratios, blur)
+    votes = np.median(combs, axis=0) + NARROWBAND_WEIGHT * combs.mean(axis=0)
+    return votes / votes.max()
+
+
+def _half_width(histogram: np.ndarray) -> float:
+    """On the steeper side, since the other may run into a neighbour."""
+    low = np.roll(histogram, -histogram.argmax()) < 0.5
+    return CELL * float(min(low.argmax(), low[::-1].argmax() + 1) if low.any() else CELLS / 2)
+
+
+def _base(histogram: np.ndarray, cell: int) -> float:
+    """How far down one must go from this peak to reach a higher one."""
+    around = np.roll(histogram, -cell)[1:]
+    higher = np.flatnonzero(around > histogram[cell])
+    return float(max(around[: higher[0]].min(), around[higher[-1] :].min()) if len(higher) else around.min())
+
+
+def _centre(histogram: np.ndarray, cell: int) -> float:
+    """The top of the peak at or beside this cell, by a parabola through the logarithms."""
+    logs = np.log(histogram + 1e-30)
+    while (rises := logs[[cell - 1, (cell + 1) % CELLS]] - logs[cell]).max() > 0:
+        cell = (cell + (1 if rises.argmax() else -1)) % CELLS
+    offset = (rises[0] - rises[1]) / (2 * rises.sum() - 1e-30)
+    return float(wrapped(ANGLES[cell] + offset * CELL - np.pi / 4) + np.pi / 4)

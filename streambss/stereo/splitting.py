@@ -1,0 +1,100 @@
+"""The two passes over a mix, piece by piece so that memory stays bounded, and `split_stereo`, which makes both."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from streambss.dsp.mending import NOT_NUMBERS, mend
+from streambss.dsp.spectrogram import Stft
+from streambss.errors import StreambssError
+from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ
+from streambss.stereo import stages
+from streambss.stereo.blend import blended
+from streambss.stereo.panorama import Panorama, find_panorama
+from streambss.stereo.settings import MARGIN_WINDOWS, PIECE_WINDOWS, WINDOW_S, StereoSettings, check_channels
+from streambss.stereo.survey import Survey
+
+BLOCK_S = 5
+_STAGES = {"paper": stages.in_turn, "ratio": stages.by_ratio, "ica": stages.by_ica, "inverse": stages.by_inverse}
+
+
+@dataclass(frozen=True)
+class StereoParts:
+    audio: np.ndarray  # (sources, samples, 2) float32, from left to right. They add up to the mix
+    pans: tuple[float, ...]  # from -1 for hard left to 1 for hard right
+    warnings: tuple[str, ...]
+
+
+def split_stereo(
+    audio: np.ndarray, rate: int, *, sources: int | None = None, stage: str = "all", window_s: float | None = None
+) -> StereoParts:
+    """Split a panned mix (samples, 2). docs/stereo.md describes the arguments."""
+    settings, audio = StereoSettings(sources, stage, window_s), np.asarray(audio)
+    if not isinstance(rate, Integral) or not MIN_RATE_HZ <= int(rate) <= MAX_RATE_HZ:
+        raise StreambssError(
+            f"The sample rate must be a whole number, {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, not {rate!r}."
+        )
+    if audio.ndim not in (1, 2) or audio.dtype.kind not in "fi":
+        raise StreambssError(f"Audio is (samples, 2) of floats or signed integers, not {audio.dtype}{audio.shape}.")
+    if audio.ndim == 2 and len(audio) == 2 < audio.shape[1]:
+        raise StreambssError(f"Audio is (samples, 2), and this is {audio.shape}. Transpose it.")
+    check_channels(audio.shape[1] if audio.ndim == 2 else 1)
+    splitter = Splitter(int(rate), settings)
+    blocks = [audio[start : start + splitter.block] for start in range(0, len(audio), splitter.block)]
+    panorama = splitter.survey(blocks)
+    parts, start = np.empty((len(panorama.angles), len(audio), 2), np.float32), 0
+    for piece in splitter.split(blocks, panorama):
+        parts[:, start : start + piece.shape[1]] = piece
+        start += piece.shape[1]
+    return StereoParts(parts, panorama.pans, (*splitter.warnings, *panorama.warnings))
+
+
+class Splitter:
+    """Both passes take the whole mix, as blocks (samples, 2) of `block` samples."""
+
+    def __init__(self, rate: int, settings: StereoSettings) -> None:
+        self.block = BLOCK_S * rate
+        self.warnings: list[str] = []
+        self._rate, self._settings = rate, settings
+        self.stft = Stft.lasting(settings.window_s or WINDOW_S, rate)
+
+    def survey(self, blocks: Iterable[np.ndarray]) -> Panorama:
+        survey = Survey(self._rate)
+        for block in blocks:
+            survey.add(self._channels(block))
+        return find_panorama(survey, self._settings.sources)
+
+    def split(self, blocks: Iterable[np.ndarray], panorama: Panorama) -> Iterator[np.ndarray]:
+        """Successive pieces (sources, samples, 2). Each is split with a margin of its neighbours' sound."""
+        size, margin = PIECE_WINDOWS * self.stft.length, MARGIN_WINDOWS * self.stft.length
+        held, lead = np.empty((2, 0), np.float32), 0
+        for block in blocks:
+            held = np.hstack([held, self._channels(block)])
+            while held.shape[1] >= lead + size + margin:
+                yield self._parts(held[:, : lead + size + margin], panorama)[:, lead : lead + size]
+                held, lead = held[:, lead + size - margin :], margin
+        if held.shape[1] > lead:
+            yield self._parts(held, panorama)[:, lead:]
+
+    def _channels(self, block: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            channels = np.array(block.T, np.float32, order="C")
+        if mend(channels):
+            self.warnings = [NOT_NUMBERS]
+        return channels
+
+    def _parts(self, mix: np.ndarray, panorama: Panorama) -> np.ndarray:
+        peak = max(float(np.abs(mix).max()), 1e-30)
+        unit, samples, angles = mix / peak, mix.shape[1], panorama.angles
+        if stage := _STAGES.get(self._settings.stage):
+            parts = self.stft.inverse(stage(self.stft.forward(unit), angles), samples) * peak
+        else:
+            # The long window resolves partials and the short one notes. The neighbourhoods are about the same in Hz.
+            parts = np.zeros((len(angles), 2, samples), np.float32)
+            for stft, frames, bins in (self.stft, 2, 9), (Stft(self.stft.length // 2), 6, 5):
+                images = blended(stft.forward(unit), angles, panorama.peaks.width, frames, bins)
+                parts += stft.inverse(images, samples) * (peak / 2)
+        parts += (mix - parts.sum(axis=0)) / len(parts)  # what rounding left over
+        return parts.swapaxes(1, 2)
