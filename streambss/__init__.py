@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from streambss.api import listen
     from streambss.batch.separation import Separation, separate
     from streambss.batch.state import State
+    from streambss.denoising.denoiser import Denoised, denoise
     from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
     from streambss.io.utterances import Utterance
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Candidate",
+    "Denoised",
     "MicArray",
     "Result",
     "Separation",
@@ -26,6 +28,7 @@ __all__ = [
     "StreambssError",
     "Talker",
     "Utterance",
+    "denoise",
     "listen",
     "separate",
     "split_stereo",
@@ -34,6 +37,7 @@ __all__ = [
 # Imported on first use, so that `streambss --help` does not wait for numba.
 _HOMES = {
     "Candidate": "results",
+    "Denoised": "denoising.denoiser",
     "MicArray": "geometry.array",
     "Result": "results",
     "Separation": "batch.separation",
@@ -42,6 +46,7 @@ _HOMES = {
     "StereoParts": "stereo.splitting",
     "Talker": "results",
     "Utterance": "io.utterances",
+    "denoise": "denoising.denoiser",
     "listen": "api",
     "separate": "batch.separation",
     "split_stereo": "stereo.splitting",

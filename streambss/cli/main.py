@@ -8,6 +8,7 @@ import typer
 
 from streambss.cli.arrays import arrays
 from streambss.cli.demo import demo
+from streambss.cli.denoise import denoise
 from streambss.cli.devices import devices
 from streambss.cli.doctor import doctor
 from streambss.cli.edit import edit
@@ -48,6 +49,7 @@ app.command()(demo)
 app.command()(separate)
 app.command()(live)
 app.command()(edit)
+app.command()(denoise)
 app.command()(simulate)
 app.command()(evaluate)
 app.command()(train)

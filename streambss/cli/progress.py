@@ -1,7 +1,9 @@
-"""What `separate` shows while its jobs run, and the count at the end."""
+"""What commands show while they work on files, and the count at the end."""
 
 import threading
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Self
 
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -12,17 +14,35 @@ from streambss.errors import StreambssError
 from streambss.jobs.job import Advance, Job, Message, Notice, Outcome
 
 
+def _bars() -> Progress:
+    name, remaining = TextColumn("{task.description}", markup=False), TimeRemainingColumn(elapsed_when_finished=True)
+    return Progress(name, BarColumn(), TaskProgressColumn(), remaining, console=console)
+
+
+@contextmanager
+def one_bar(name: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Gives a function to tell what is done, and of how much. The bar appears at its first call."""
+    progress = _bars()
+    bar = progress.add_task(name, total=None)
+
+    def advance(done: int, total: int | None) -> None:
+        progress.update(bar, completed=done, total=total)
+        progress.start()
+
+    try:
+        yield advance
+    finally:
+        if progress.live.is_started:
+            progress.stop()
+
+
 class Display:
     """A bar for each running job and, for `many`, one for them all. It appears only once there is work to show."""
 
     def __init__(self, total: int, many: bool) -> None:
         self.counts: Counter[str] = Counter()
         self._total, self._many = total, many
-        name, remaining = (
-            TextColumn("{task.description}", markup=False),
-            TimeRemainingColumn(elapsed_when_finished=True),
-        )
-        self._progress = Progress(name, BarColumn(), TaskProgressColumn(), remaining, console=console)
+        self._progress = _bars()
         self._overall = self._progress.add_task(f"{total} recordings", total=total, visible=many and total > 1)
         self._bars: dict[int, TaskID] = {}
         self._said_compiling = False

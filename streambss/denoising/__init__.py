@@ -1,0 +1,1 @@
+"""Removes musical noise: NMF models the sound, and the specks that it cannot explain are subtracted."""

@@ -1,0 +1,89 @@
+"""Denoises one channel: NMF says how loud the wanted sound is in each bin, and atoms take out what exceeds that."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from streambss.denoising.pursuit import HEADROOM, Pursuit
+from streambss.denoising.settings import Settings
+from streambss.denoising.survey import Specks
+from streambss.dsp.spectrogram import Stft
+
+# One round of fitting and pursuit for each. Specks not yet subtracted count as noise of this share of a speck's power.
+FLOORS = (0.03, 0.01, 0.003)
+ALLOWANCE = 2.0  # bins of the wanted sound scatter above the model's sigma squared
+TRUST = 0.5  # in the first guess, for the first round, when the model is still rough
+REMNANT = 0.01  # the share of an atom's power that it is taken to leave behind
+BRIEF, NARROW = 5, 9  # the frames and bins that a speck does not fill
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One channel's result. The bases are in the order of their mean frequency, and each sums to 1."""
+
+    audio: np.ndarray
+    activations: np.ndarray  # (frames, K)
+    bases: np.ndarray  # (K, bins)
+    domain: float
+    costs: list[float]
+    specks: int
+    phases: list[np.ndarray] | None  # of complex NMF: (frames, real and imaginary, bins) for each basis
+
+
+def clean(audio: np.ndarray, specks: Specks | None, stft: Stft, settings: Settings, tick: Callable[[], object]) -> Fit:
+    """`tick` is called after each update of the model. Without `specks`, the sound is only described."""
+    spectra = stft.forward(audio if specks is None else _first_guess(audio, specks))
+    model, count, costs = settings.start(spectra), 0, []
+
+    def variances(floor: float, least: np.ndarray | float = 0.0) -> np.ndarray:
+        return np.maximum(ALLOWANCE * model.magnitudes() ** 2, least) + floor
+
+    if specks is not None:
+        pursuit = Pursuit(audio, specks, stft)
+        noisy = pursuit.residual.copy()
+        for done, floor in enumerate(FLOORS[:-1]):
+            for _ in range(-(-settings.iterations // 2)):
+                model.rough_step()
+                tick()
+            pursuit.improve(variances(floor * specks.typical, 0.0 if done else TRUST * np.abs(spectra) ** 2))
+            model.observe(pursuit.residual)
+    for _ in range(settings.iterations):
+        model.step()
+        costs.append(model.cost())
+        tick()
+    if specks is not None:
+        pursuit.improve(variances(FLOORS[-1] * specks.typical))
+        # No speck is exactly an atom: a Wiener filter takes the remnants, where the model expects little else.
+        removed, count = noisy - pursuit.residual, len(pursuit.amplitudes)
+        remnants = REMNANT * ndimage.uniform_filter1d(np.abs(removed) ** 2, NARROW, 1).clip(0)
+        removed += pursuit.residual * (remnants / (remnants + variances(1e-9 * specks.typical)))
+        audio = audio - stft.inverse(removed, len(audio))
+
+    sums = model.bases.sum(1)
+    order = np.argsort(model.bases @ np.arange(model.bases.shape[1]) / sums)
+    activations, bases = model.activations * sums * model.level**model.domain, model.bases / sums[:, None]
+    phases = [model.phases[:, k] for k in order] if hasattr(model, "phases") else None
+    return Fit(audio, activations[:, order], bases[order], model.domain, costs, count, phases)
+
+
+def _first_guess(audio: np.ndarray, specks: Specks) -> np.ndarray:
+    """The sound less whatever is both brief and narrow. From the sound itself, NMF would learn many of the specks."""
+    stft = Stft(specks.length)
+    spectra = stft.forward(audio)
+    power = np.abs(spectra) ** 2
+    lasting = np.maximum(_opened(power, BRIEF), _opened(power.T, NARROW).T)
+    lasting = np.where(power > HEADROOM * specks.loud, power, np.minimum(power, 2 * lasting))
+    return stft.inverse(spectra * np.sqrt(lasting / (power + 1e-30)), len(audio))
+
+
+def _opened(values: np.ndarray, width: int) -> np.ndarray:
+    """Cuts off peaks of fewer than `width` rows, and keeps edges. Several times faster than scipy's grey_opening."""
+    values = np.pad(values, ((width - 1, width - 1), (0, 0)))
+    for extreme in np.minimum, np.maximum:
+        covered = 1
+        while covered < width:
+            shift = min(covered, width - covered)
+            values, covered = extreme(values[shift:], values[:-shift]), covered + shift
+    return values

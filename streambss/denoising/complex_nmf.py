@@ -1,0 +1,57 @@
+"""Complex NMF: each component has a phase in every bin, and their sum approaches the spectra in squared error."""
+
+import numpy as np
+
+from streambss.denoising.nmf import TINY, first_factors, rms
+from streambss.kernels import phases
+
+HEAD_START = 16  # rough steps, which cost little
+JITTER = 0.1  # radians. Components that all have the spectra's phase would keep it for ever
+
+
+class ComplexNmf:
+    """Has the interface of `Nmf`."""
+
+    domain = 1.0
+
+    def __init__(self, spectra: np.ndarray, bases: int, seed: int) -> None:
+        self.level = rms(np.abs(spectra)) or 1.0
+        self.activations, self.bases = first_factors(np.abs(spectra) / self.level, bases, seed)
+        self._jitter = np.random.default_rng(seed).normal(0, JITTER, self.bases.shape).astype(np.float32)
+        self.phases = np.empty((len(spectra), bases, 2, spectra.shape[1]), np.float32)
+        self.observe(spectra)
+
+    def observe(self, spectra: np.ndarray) -> None:
+        self._spectra = spectra / self.level
+        self._magnitudes, self._has_phases = np.abs(self._spectra), False
+
+    def rough_step(self) -> None:
+        """The update while every component has the spectra's own phase: NMF of the magnitudes in squared error."""
+        activations, bases = self.activations, self.bases
+        activations *= self._magnitudes @ bases.T / np.maximum(activations @ (bases @ bases.T), TINY)
+        np.maximum(activations, phases.LEAST, out=activations)
+        bases *= activations.T @ self._magnitudes / np.maximum(activations.T @ activations @ bases, TINY)
+        np.maximum(bases, phases.LEAST, out=bases)
+
+    def step(self) -> None:
+        if not self._has_phases:
+            self._start_phases()
+        phases.update(self._spectra, self.activations, self.bases, self.phases)
+
+    def _start_phases(self) -> None:
+        for _ in range(HEAD_START):
+            self.rough_step()
+        for frame, angles in zip(self.phases, np.angle(self._spectra), strict=True):
+            jittered = angles + self._jitter
+            np.cos(jittered, out=frame[:, 0])
+            np.sin(jittered, out=frame[:, 1])
+        self._has_phases = True
+
+    def cost(self) -> float:
+        """The squared error, as a share of the first spectra's energy."""
+        errors = np.empty_like(self.phases[:, 0])
+        phases.errors(self._spectra, self.activations, self.bases, self.phases, errors)
+        return 2 * rms(errors) ** 2
+
+    def magnitudes(self) -> np.ndarray:
+        return self.level * (self.activations @ self.bases)

@@ -1,0 +1,117 @@
+"""The Python API of the denoiser."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from streambss.batch.settings import whole
+from streambss.denoising.channel import Fit, clean
+from streambss.denoising.nmf import rms
+from streambss.denoising.settings import BASES, ITERATIONS, Settings
+from streambss.denoising.survey import survey
+from streambss.dsp.mending import NOT_NUMBERS, mend
+from streambss.dsp.spectrogram import Stft
+from streambss.errors import StreambssError
+
+STRETCH = 4  # the model's window, in lengths of a speck
+USUAL_WINDOW_S = 0.09  # for sound without specks
+MOST_CHANNELS = 1024
+
+
+class Denoised:
+    """What `denoise` returns. docs/denoise.md describes the attributes."""
+
+    def __init__(self, fits: list[Fit], levels: np.ndarray, stft: Stft, rate: int, flat: bool) -> None:
+        self._fits, self._levels, self._stft, self._flat = fits, levels, stft, flat
+        self.audio = self._as_given(np.stack([fit.audio for fit in fits]))
+        self.domain = fits[0].domain
+        self.bases = np.stack([fit.bases.T for fit in fits])
+        self.activations = np.stack([fit.activations.T for fit in fits]) * levels[:, None, None] ** self.domain
+        self.costs: list[float] = np.mean([fit.costs for fit in fits], 0).tolist()
+        self.specks = sum(fit.specks for fit in fits)
+        self.frequencies_hz = np.fft.rfftfreq(stft.length, 1 / rate)
+        self.times_s = stft.centres(self.activations.shape[2]) / rate
+        self.warnings: list[str] = []
+
+    def component(self, index: int) -> np.ndarray:
+        """The sound of one basis, shaped like `audio`. The components add up to `audio`."""
+        index = whole(index, 0, self.bases.shape[2] - 1, "The component")
+        channels = []
+        for fit, shared in zip(self._fits, self._shared, strict=True):
+            spectra = shared if fit.phases is None else shared + _phasors(fit.phases[index])
+            spectra = spectra * np.outer(fit.activations[:, index], fit.bases[index])
+            channels.append(self._stft.inverse(spectra, len(fit.audio)))
+        return self._as_given(np.stack(channels))
+
+    def components(self) -> np.ndarray:
+        """Every component, along a new first axis."""
+        return np.stack([self.component(index) for index in range(self.bases.shape[2])])
+
+    @cached_property
+    def _shared(self) -> list[np.ndarray]:
+        """For each channel, the spectra that the components divide among them, per unit of the model."""
+        shared = []
+        for fit in self._fits:
+            spectra = self._stft.forward(fit.audio)
+            for index, phases in enumerate(fit.phases or []):
+                spectra -= np.outer(fit.activations[:, index], fit.bases[index]) * _phasors(phases)
+            shared.append(spectra / np.maximum(fit.activations @ fit.bases, 1e-30))
+        return shared
+
+    def _as_given(self, channels: np.ndarray) -> np.ndarray:
+        audio = (channels * self._levels[:, None]).astype(np.float32).T
+        return audio[:, 0] if self._flat else audio
+
+
+def denoise(
+    audio: np.ndarray,
+    rate: int,
+    model: str = "ggd",
+    *,
+    shape: float | None = None,
+    domain: float | None = None,
+    degrees: float | None = None,
+    bases: int = BASES,
+    iterations: int = ITERATIONS,
+    seed: int = 0,
+) -> Denoised:
+    """Remove musical noise from (samples, channels) or (samples,), with one model of each channel's whole length."""
+    settings, audio = Settings(model, shape, domain, degrees, bases, iterations, seed), np.asarray(audio)
+    if audio.ndim not in (1, 2) or audio.dtype.kind not in "fi" or not audio.size:
+        raise StreambssError(
+            f"Audio is (samples, channels) of floats or signed integers, not empty, and not {audio.dtype}{audio.shape}."
+        )
+    if audio.ndim == 2 and audio.shape[1] > max(len(audio), MOST_CHANNELS):
+        raise StreambssError(f"Audio is (samples, channels), and this is {audio.shape}. Transpose it.")
+    return denoise_piece(audio, whole(rate, 1, 10**7, "The sample rate in Hz"), settings)
+
+
+def denoise_piece(
+    audio: np.ndarray, rate: int, settings: Settings, progress: Callable[[float], object] = lambda _: None
+) -> Denoised:
+    """`progress` is told the share that is done."""
+    with np.errstate(over="ignore"):
+        channels = np.array(audio.reshape(len(audio), -1).T, np.float32, order="C")
+    mended = mend(channels)
+    levels = 2.0 ** np.array([np.frexp(rms(channel))[1] for channel in channels])  # powers of 2 lose no bits
+    channels /= levels[:, None]
+    found = [survey(channel, rate) for channel in channels]
+    usual = 2 ** int(np.clip(round(np.log2(USUAL_WINDOW_S * rate)), 8, 14))
+    stft = Stft(max((STRETCH * specks.length for specks in found if specks), default=usual))
+
+    steps, done = settings.iterations * sum(2 if specks else 1 for specks in found), 0
+
+    def tick() -> None:
+        nonlocal done
+        done += 1
+        progress(min(1.0, done / steps))
+
+    fits = [clean(channel, specks, stft, settings, tick) for channel, specks in zip(channels, found, strict=True)]
+    result = Denoised(fits, levels, stft, rate, audio.ndim == 1)
+    result.warnings += [NOT_NUMBERS] * mended
+    return result
+
+
+def _phasors(phases: np.ndarray) -> np.ndarray:
+    return phases[:, 0] + 1j * phases[:, 1]

@@ -1,0 +1,104 @@
+"""Finds out whether a sound has specks, how long they are and how loud, from those that stand alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from streambss.dsp.spectrogram import Stft
+
+LENGTHS = (256, 512, 1024, 2048, 4096)
+LONGEST_S = 0.13  # anything longer is a note
+REACH = 3  # a speck has died away this many bins and quarter windows from its peak, if the window is its own
+CONTRAST = 50.0  # of the peak's power to the mean at that distance; noise gets there in about a millionth of its bins
+LEAST_COUNT, LEAST_SHARE = 6, 1e-4  # fewer lone peaks, or a smaller share of the bins, happen in clean sound
+OVERTONES = (1 / 2, 2 / 3, 3 / 2, 2)
+STEPS = 64  # times that are told apart, in a speck's length
+WIDTH = 4  # a speck's skirts count up to this many bins on each side
+EXAMPLES = 200
+QUIETEST = 1e-5  # of the mean power
+
+
+@dataclass(frozen=True)
+class Specks:
+    """Powers are those of a peak in the STFT of this `length`. Times are in STEPS per `length`."""
+
+    length: int
+    typical: float
+    loud: float
+    faint: float
+    envelope: np.ndarray  # at each step, over twice the length
+    period: int  # their centres are this far apart if they came from the frames of one STFT; otherwise 1
+    offset: float  # the time of one such centre
+    on_bins: bool  # their frequencies are those of this STFT's bins
+
+
+def survey(audio: np.ndarray, rate: int) -> Specks | None:
+    """None if this channel has no specks to speak of."""
+    best, most = None, 0.0
+    for length in (length for length in LENGTHS if length <= LONGEST_S * rate):
+        stft = Stft(length)
+        power = np.abs(stft.forward(audio)) ** 2
+        frames, bins = _lone_peaks(power)
+        kept = ~_are_notes(power, frames, bins)
+        if kept.sum() >= max(LEAST_COUNT, LEAST_SHARE * np.count_nonzero(power), len(kept) / 2):
+            frames, bins = frames[kept], bins[kept]
+            peaks = power[frames, bins]
+            if (energy := len(peaks) * float(np.median(peaks)) / length) > most:
+                best, most = (length, peaks, stft.centres(len(power))[frames], bins), energy
+    return None if best is None else _describe(audio, *best)
+
+
+def _describe(audio: np.ndarray, length: int, peaks: np.ndarray, centres: np.ndarray, bins: np.ndarray) -> Specks:
+    """Cuts some lone specks out, shifts each down to 0 Hz, and sees what they have in common."""
+    some = np.unique(np.linspace(0, len(peaks) - 1, EXAMPLES).astype(int))
+    centres, bins = centres[some, None], bins[some, None]
+    pieces = audio[(centres + np.arange(-length, length)).clip(0, len(audio) - 1)]
+    spectra = fft.fft(pieces * np.minimum(1, 5 * np.hanning(2 * length)).astype(np.float32))
+    near = np.arange(-2 * WIDTH, 2 * WIDTH + 1)
+    bands = np.take_along_axis(spectra, (2 * bins + near) % (2 * length), 1)
+    waves = bands @ np.exp(1j * np.pi * np.outer(near, np.arange(2 * STEPS)) / STEPS)
+
+    steps, weights = np.arange(-STEPS, STEPS), np.abs(waves) ** 4
+    delays = weights @ steps / weights.sum(1)
+    aligned = np.array([np.interp(steps + at, steps, np.abs(wave)) for at, wave in zip(delays, waves, strict=True)])
+    envelope = np.median(aligned / aligned.max(1, keepdims=True), 0)
+    envelope = (envelope + np.roll(envelope[::-1], 1)) / 2
+    envelope[np.abs(steps) >= STEPS - np.argmax(envelope > 0.03)] = 0  # below that it shows only the other sound
+
+    times = centres[:, 0] * STEPS / length + delays
+    turns = {period: np.mean(np.exp(2j * np.pi * times / period)) for period in (STEPS, STEPS // 2, STEPS // 4, 8)}
+    period = next((period for period, turn in turns.items() if abs(turn) > 0.7), 1)
+    offset = float(np.angle(turns.get(period, 1))) * period / (2 * np.pi)
+    detunings = np.angle(np.sum(waves[:, 1:] * waves[:, :-1].conj() * weights[:, 1:], 1)) * STEPS / (2 * np.pi)
+    faint, typical, loud = map(float, np.quantile(peaks, [0.1, 0.5, 0.9]))
+    return Specks(length, typical, loud, faint, envelope, period, offset, bool(np.median(np.abs(detunings)) < 0.1))
+
+
+def _lone_peaks(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The frame and bin of each peak in (frames, bins) that has nothing around them."""
+    bins, flat = power.shape[1], power.ravel()
+    margin = REACH * (bins + 1)
+    if len(flat) <= 2 * margin:
+        return np.zeros(0, int), np.zeros(0, int)
+    ring = [sign * REACH * bins + side for sign in (-1, 1) for side in (-1, 0, 1)]
+    ring += [sign * REACH + side * bins for sign in (-1, 1) for side in (-1, 0, 1)]
+
+    def shifted(offset: int) -> np.ndarray:
+        return flat[margin + offset : len(flat) - margin + offset]
+
+    cross = shifted(-REACH) + shifted(REACH) + shifted(-REACH * bins) + shifted(REACH * bins)
+    at = margin + np.flatnonzero(shifted(0) > CONTRAST / len(ring) * cross + QUIETEST * flat.mean())
+    for offset in 1, bins - 1, bins, bins + 1:
+        at = at[(flat[at] > flat[at - offset]) & (flat[at] >= flat[at + offset])]
+    return np.divmod(at[flat[at] > CONTRAST * flat[at[:, None] + ring].mean(1)], bins)
+
+
+def _are_notes(power: np.ndarray, frames: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """Short notes stand alone too. But they have overtones that peak with them, or come back at the same pitch."""
+    count = power.shape[1]
+    related = np.rint(bins[:, None] * np.array(OVERTONES)).astype(int)
+    before, now, after = (power[frames[:, None] + lag, np.minimum(related, count - 1)] for lag in (-2, 0, 2))
+    sounding = (related < count) & (now > power[frames, bins][:, None] / 30) & (now > 2 * np.maximum(before, after))
+    repeats = np.bincount(bins, minlength=count)
+    return sounding.any(1) | (repeats > 2 + 4 * np.convolve(repeats, np.ones(33) / 33, "same"))[bins]

@@ -1,0 +1,73 @@
+"""Complex NMF: spectra = sum over k of activation * basis * phase. `phases` is (frames, K, real and imaginary, bins)."""
+
+import numpy as np
+from numba import njit
+
+_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+LEAST = np.float32(1e-7)  # of a factor; products of smaller ones would be denormal numbers, which are slow
+_TINY = np.float32(1e-30)
+
+
+@_kernel
+def update(spectra: np.ndarray, activations: np.ndarray, bases: np.ndarray, phases: np.ndarray) -> None:
+    """One majorisation-minimisation step for the phases, then the activations, then the bases, in place.
+
+    Each component takes on the share of the error that it has of the summed magnitudes, and is fitted to that.
+    """
+    count, bins = bases.shape
+    up, down = np.zeros_like(bases), np.zeros_like(bases)
+    real, imag, total = np.empty(bins, np.float32), np.empty(bins, np.float32), np.empty(bins, np.float32)
+    target = np.empty(bins, np.float32)
+    for frame in range(len(spectra)):
+        _explain(spectra[frame], activations[frame], bases, phases[frame], real, imag, total)
+        for k in range(count):
+            basis, cosine, sine = bases[k], phases[frame, k, 0], phases[frame, k, 1]
+            wanted = present = np.float32(0)
+            for i in range(bins):
+                a, b = total[i] * cosine[i] + real[i], total[i] * sine[i] + imag[i]
+                size = np.sqrt(a * a + b * b + _TINY)
+                cosine[i], sine[i], target[i] = a / size, b / size, size
+            for i in range(bins):
+                wanted += basis[i] * target[i]
+                present += basis[i] * total[i]
+            old = activations[frame, k]
+            new = activations[frame, k] = max(old * wanted / max(present, _TINY), LEAST)
+            grown, rising, falling = new / old * new, up[k], down[k]
+            for i in range(bins):
+                rising[i] += new * target[i]
+                falling[i] += grown * total[i]
+    for k in range(count):
+        for i in range(bins):
+            bases[k, i] = max(bases[k, i] * up[k, i] / max(down[k, i], _TINY), LEAST)
+
+
+@_kernel
+def errors(
+    spectra: np.ndarray, activations: np.ndarray, bases: np.ndarray, phases: np.ndarray, out: np.ndarray
+) -> None:
+    """`out` (frames, real and imaginary, bins) gets what the components leave of the spectra."""
+    total = np.empty(bases.shape[1], np.float32)
+    for frame in range(len(spectra)):
+        _explain(spectra[frame], activations[frame], bases, phases[frame], out[frame, 0], out[frame, 1], total)
+
+
+@_kernel
+def _explain(
+    spectrum: np.ndarray,
+    gains: np.ndarray,
+    bases: np.ndarray,
+    phases: np.ndarray,
+    real: np.ndarray,
+    imag: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    """One frame's error, and the sum of its components' magnitudes."""
+    for i in range(len(spectrum)):
+        real[i], imag[i], total[i] = spectrum[i].real, spectrum[i].imag, 0
+    for k in range(len(bases)):
+        gain, basis, cosine, sine = gains[k], bases[k], phases[k, 0], phases[k, 1]
+        for i in range(len(spectrum)):
+            magnitude = gain * basis[i]
+            real[i] -= magnitude * cosine[i]
+            imag[i] -= magnitude * sine[i]
+            total[i] += magnitude
