@@ -3,8 +3,9 @@
     python tools/swap_check.py SPEECH [--scenes 12] [--first-seed 100]
 
 SPEECH has a subfolder of utterances for each speaker. Each scene is separated at the editor's defaults. Then four bands
-are swapped on purpose, one at a time, and annotated. A suggestion hits if it and the band, or all but the band, share
-80% of their union. The exit status is 1 if a repair ends more than 1 dB under the intact separation.
+are swapped on purpose, one at a time, and annotated. Each is also annotated by mistake in the intact separation, and
+then once more. A suggestion hits if it and the band, or all but the band, share 80% of their union. The exit status is
+1 if a band that was swapped on purpose and annotated exactly ends more than 1 dB under the intact separation.
 """
 
 import argparse
@@ -73,6 +74,13 @@ def swap_on_purpose(scene: Rendering, rng: np.random.Generator, figures: Figures
             figures[f"{name}: within 1 dB"].append(change_db > -1)
             if change_db <= -1 and annotation is swap:
                 print(f"MISS {low_hz:.0f} to {high_hz:.0f} Hz: {change_db:.1f} dB on an intact {intact_db:.1f} dB")
+        run.restore(intact)
+        for name in "annotated by mistake", "and annotated back":
+            run.annotate(swap, rng)
+            run.iterate(RESUME_ITERATIONS)
+            change_db = gain_db(scene, run.sources()) - intact_db
+            figures[f"{name}: dB on intact"].append(change_db)
+            figures[f"{name}: within 1 dB"].append(change_db > -1)
 
 
 def follow_suggestions(scene: Rendering, figures: Figures) -> None:

@@ -12,11 +12,13 @@ from scipy.optimize import linear_sum_assignment
 
 from streambss.batch.separation import Separation
 from streambss.editing.annotations import Annotation, Silence, Swap
+from streambss.editing.suggestions import swapped_bins
 from streambss.kernels.layout import complex_from_lanes, from_lanes, to_lanes
 from streambss.kernels.sources import FACTOR_FLOOR
 
 EPSILON, ALPHA = 1e-6, 1.0  # a source's variance where it is marked silent, and elsewhere after method (b)
 ALPHA_SPREAD = 0.1
+EDGE_SLIP = 0.1  # of its frequency: how far a swap may reach beyond an edge that was marked
 MARK_WEIGHT = 4  # of the newest mark against likeness: keeping it outweighs two sources keeping their sound
 PAUSE = 0.1  # of the mean power: a fainter span says little about which source is which
 MAX_FRAMES = 600  # enough to compare sources by
@@ -82,11 +84,13 @@ class Repairable(Separation):
             self._model.H[:, : self.count] = self._model.H[:, order]
 
     def _swap(self, swap: Swap, rng: np.random.Generator) -> None:
-        before = self._shares()
-        self._exchange(swap)
+        before, cost = self._shares(), self._model.cost(self._frames)
+        fits_better = self._exchange(swap, cost) < cost
         self._marks = tuple(map(_follow, self._marks, [swap] * len(before), before, self._shares()))
         self._swaps += (swap,)
-        self._set_activations(rng.uniform(0, 2, self._activations.shape))  # eq. 3.20
+        # Activations that fit better now have not learnt the fault, and random ones could end in a worse optimum.
+        if not fits_better:
+            self._set_activations(rng.uniform(0, 2, self._activations.shape))  # eq. 3.20
         self._quieten()
 
     def _silence(self, mark: Silence, rng: np.random.Generator) -> None:
@@ -128,11 +132,23 @@ class Repairable(Separation):
         rows[free, : self.count] = (span @ np.linalg.qr(draws)[0]).swapaxes(1, 2)
         self._model.set_diagonaliser(rows, self._frames)
 
-    def _exchange(self, swap: Swap) -> None:
-        """Equations 3.18 and 3.19: the band's filters and bases change places."""
+    def _exchange(self, swap: Swap, cost_before: float) -> float:
+        """Equations 3.18 and 3.19: the band's filters and bases change places. Returns the cost after that."""
         order = np.arange(self.count)
         order[[swap.source - 1, swap.other - 1]] = swap.other - 1, swap.source - 1
-        self._reorder(order, self._band(swap))
+        near = _within(self.frequencies_hz, swap.low_hz * (1 - EDGE_SLIP), swap.high_hz * (1 + EDGE_SLIP))
+        band = self._band(swap)
+        corrections = band ^ swapped_bins(self.spectra(), swap, band, band | near)
+        marked_cost = cost = self._cost_after(order, band)
+        if corrections.any():
+            cost = self._cost_after(order, corrections)
+            if marked_cost < min(cost, cost_before):  # the model bears out the band just as it was marked
+                cost = self._cost_after(order, corrections)
+        return cost
+
+    def _cost_after(self, order: np.ndarray, band: np.ndarray) -> float:
+        self._reorder(order, band)
+        return self._model.cost(self._frames)
 
     def _reorder(self, order: np.ndarray, band: np.ndarray) -> None:
         rows, bases = complex_from_lanes(self._model.Q), from_lanes(self._model.W).copy()

@@ -1,4 +1,4 @@
-"""Find bands whose sources look swapped.
+"""Find the bands, and the bins of a marked band, whose sources look swapped.
 
 A source's share of the power rises and falls alike in all bins (Sawada, Araki and Makino 2011). In a swapped band it
 runs against the rest.
@@ -17,6 +17,8 @@ DOUBT = 0.05  # a correlation this far below 0 is still chance
 CLEAR = 0.5  # and this one leaves no doubt
 LEAST_POWER = 1e-4  # of all the sound: a fainter band is not worth the user's time
 MOST = 5
+DECISIVE = 0.1  # a single bin's correlation, of either sign
+CONFIRMING = 0.2  # of a marked band's bins or power: with less that looks swapped, the user knows better
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,8 @@ class Suggestion:
 
 def suggest(spectra: np.ndarray, rate: int) -> list[Suggestion]:
     """From the sources' spectra (sources, frames, bins). The likeliest comes first."""
-    powers = np.square(np.abs(spectra) / (np.abs(spectra).max() or 1))
-    total = powers.sum(0)
-    loudness, bin_hz = total.mean(0), rate / 2 / total.shape[1]
-    shares = powers / (total + FAINT * loudness + 1e-30)
-    found = []
+    shares, loudness = _shares(spectra)
+    bin_hz, found = rate / 2 / len(loudness), []
     for first, second in combinations(range(len(spectra)), 2):
         agreement, swapped = _compare(shares[first] - shares[second], loudness, bin_hz)
         for low, high in _runs(swapped):
@@ -43,10 +42,45 @@ def suggest(spectra: np.ndarray, rate: int) -> list[Suggestion]:
     return sorted((each for each in found if each.confidence > 0), key=lambda each: -each.confidence)[:MOST]
 
 
+def swapped_bins(spectra: np.ndarray, swap: Swap, band: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """The mask `band`, corrected bin by bin within the wider mask `near`, if the sound bears the swap out at all.
+
+    A drag misses the edges, and ILRMA puts some bins right by itself, which swapping them all would spoil.
+    """
+    shares, loudness = _shares(spectra)
+    leads = _standardised(shares[swap.source - 1] - shares[swap.other - 1])
+
+    def agreement(signs: np.ndarray) -> np.ndarray:
+        return _standardised(leads @ signs.astype(leads.dtype)) @ leads
+
+    against = band & (agreement(~near) < -DECISIVE)
+    if against.sum() <= CONFIRMING * band.sum() and loudness[against].sum() <= CONFIRMING * loudness[band].sum():
+        return band
+    signs = ~near
+    for _ in range(3):  # once in order, the band's own bins sharpen the comparison
+        found = agreement(signs)
+        chosen = np.where(near & (np.abs(found) > DECISIVE), found < 0, band)
+        signs = np.where(chosen, -1, 1)
+    return chosen
+
+
+def _shares(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each source's share of the power, and each bin's mean power."""
+    powers = np.square(np.abs(spectra) / (np.abs(spectra).max() or 1))
+    total = powers.sum(0)
+    loudness = total.mean(0)
+    return powers / (total + FAINT * loudness + 1e-30), loudness
+
+
+def _standardised(courses: np.ndarray) -> np.ndarray:
+    """With no mean and unit length over the frames, so that products are correlations."""
+    courses = courses - courses.mean(0)
+    return courses / (np.linalg.norm(courses, axis=0) + 1e-20)
+
+
 def _compare(leads: np.ndarray, loudness: np.ndarray, bin_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """From one source's lead over another (frames, bins): each bin's agreement with the rest, and which are swapped."""
-    leads = leads - leads.mean(0)
-    leads /= np.linalg.norm(leads, axis=0) + 1e-20
+    leads = _standardised(leads)
     weights = (loudness / (loudness + LEAST_POWER * loudness.mean() + 1e-30)).astype(np.float32)
     weighed = leads * weights
     # The principal component is the same whichever bins are swapped.

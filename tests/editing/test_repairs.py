@@ -56,6 +56,32 @@ def test_a_swapped_band_is_suggested_and_its_annotation_restores_the_sdr(make, s
     assert gain_db(truth, run.sources()) > intact_db - 1
 
 
+@pytest.mark.parametrize("edges", [(400, 1500), (375, 1400), (430, 1620)], ids=["exact", "low", "high"])
+def test_a_swap_finds_the_edges_and_keeps_activations_that_fit(edges):
+    run = separated(duet())
+    intact = run.state
+    swap_by_hand(run, Swap(1, 2, 400, 1500))
+    activations = run.state.activations
+    run.annotate(Swap(1, 2, *edges), np.random.default_rng(0))
+    near = (run.frequencies_hz > 350) & (run.frequencies_hz < 1800)
+    assert np.isclose(run.state.demixing, intact.demixing, rtol=1e-2).all((1, 2))[near].mean() > 0.98
+    assert np.array_equal(run.state.activations, activations)
+
+
+def test_a_mistaken_swap_is_done_as_marked_and_another_takes_it_back():
+    truth, swap = duet(), Swap(1, 2, 300, 900)
+    run, rng = separated(truth), np.random.default_rng(0)
+    intact, intact_db = run.state.demixing, gain_db(truth, run.sources())
+    run.annotate(swap, rng)
+    moved = ~np.isclose(run.state.demixing, intact).all((1, 2))
+    assert np.array_equal(moved, (run.frequencies_hz >= 300) & (run.frequencies_hz <= 900))
+    run.iterate(RESUME_ITERATIONS)
+    assert gain_db(truth, run.sources()) < intact_db - 3
+    run.annotate(swap, rng)
+    run.iterate(RESUME_ITERATIONS)
+    assert gain_db(truth, run.sources()) > intact_db - 1
+
+
 @pytest.mark.parametrize("method", "ab")
 def test_a_silence_mark_repairs_a_swapped_band(method):
     truth = duet()
