@@ -59,7 +59,7 @@ class Editor:
         self._fingerprint = Fingerprint.of(self._audio, self.rate)
         self._steps: list[Step] = []  # those past `_done` wait for redo
         self._costs: list[list[float]] = []
-        self._done = 0
+        self._done, self._is_running = 0, False
         self._snapshots = {0: run.snapshot()}  # by the number of steps done
         self._sounds: dict[int, np.ndarray] = {}  # likewise
 
@@ -147,6 +147,14 @@ class Editor:
         """What `undo` would give, if anything."""
         return self._sound(self._done - 1) if self.can_undo else None
 
+    def running_costs(self) -> list[float]:
+        """For a step's `progress` to call: `costs`, and then those of the step so far."""
+        return self.costs + self._step_under_way().costs
+
+    def running_sources(self) -> np.ndarray:
+        """For a step's `progress` to call: the sound so far. After a silence mark, its order is not yet settled."""
+        return self._step_under_way().sources()
+
     def suggestions(self) -> list[Suggestion]:
         self._run.restore(self._snapshot(self._done))
         return suggest(self._run.spectra(), self.rate)
@@ -187,6 +195,11 @@ class Editor:
         if not self._done:
             raise StreambssError("There is no separation yet. Start it first.")
 
+    def _step_under_way(self) -> Repairable:
+        if not self._is_running:
+            raise StreambssError("No step is running. Read `sources()` and `costs` instead.")
+        return self._run
+
     def _add(self, annotation: Annotation | None, iterations: int, progress: Progress | None) -> None:
         step, place = Step(annotation, whole(iterations, 1, MAX_ITERATIONS, "The iterations")), self._done
         if place >= MAX_STEPS:
@@ -204,7 +217,11 @@ class Editor:
         before = run.spectra() if isinstance(step.annotation, Silence) else None
         if step.annotation:
             run.annotate(step.annotation, np.random.default_rng([self.settings.seed, place]))
-        run.iterate(step.iterations, progress and (lambda _: progress(len(run.costs), step.iterations)))
+        self._is_running = True
+        try:
+            run.iterate(step.iterations, progress and (lambda _: progress(len(run.costs), step.iterations)))
+        finally:
+            self._is_running = False
         if before is not None:
             run.keep_numbers(before)
         return run.snapshot()

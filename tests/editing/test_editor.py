@@ -102,6 +102,16 @@ def test_a_failed_or_stopped_call_changes_nothing():
     assert editor.can_redo and np.array_equal(editor.sources(), begun().sources())
 
 
+def test_progress_may_read_the_running_step_without_changing_it():
+    editor, unwatched, seen = begun(), begun(), []
+    editor.apply(SWAP, lambda *_: seen.append((editor.running_costs(), editor.running_sources())), iterations=3)
+    unwatched.apply(SWAP, iterations=3)
+    assert [costs for costs, _ in seen] == [unwatched.costs[:count] for count in (5, 6, 7)]
+    assert np.array_equal(seen[-1][1], unwatched.sources()) and not np.array_equal(seen[0][1], seen[-1][1])
+    with pytest.raises(StreambssError, match="No step is running"):
+        editor.running_sources()
+
+
 def test_there_are_never_more_steps_than_a_file_may_hold(monkeypatch):
     monkeypatch.setattr(module, "MAX_STEPS", 1)
     with pytest.raises(StreambssError, match="at most 1 steps"):

@@ -207,12 +207,12 @@ class Workbench:
         return not self._stopping.is_set()
 
     def _progress(self, done: int, total: int) -> bool:
-        running, began = self._editor._run, time.monotonic()
+        began = time.monotonic()
         if began >= self._tell_at:
-            self._amend(costs=(*self._editor.costs, *running.costs))
+            self._amend(costs=tuple(self._editor.running_costs()))
         # A preview just before the end would only delay the result.
         if began >= self._preview_at and done < 0.8 * total:
-            self._amend(sources=running.sources(), sound_id=next(self._ids))
+            self._amend(sources=self._editor.running_sources(), sound_id=next(self._ids))
             self._preview_at = began + max(PREVIEW_EVERY_S, (time.monotonic() - began) / PREVIEW_SHARE)
         return self._count(done, total)
 
