@@ -12,6 +12,7 @@ from streambss.web.messages import Message
 from streambss.web.spectra import View, picture
 
 MOST_COSTS = 400
+NARROWEST = 1e-6  # seconds or hertz: divided among the pixels, much less would round to nothing
 HEADROOM = 0.25  # no single frequency comes near the peak of the whole sound
 LISTENING_PEAK, MOST_GAIN = 0.8, 10
 
@@ -53,7 +54,7 @@ def _sources(work: Work, before: bool) -> np.ndarray:
 
 def pictures(work: Work, view: View, columns: int, rows: int, before: bool) -> Message:
     """Every source on one colour scale. The view may be meant for the recording before, so it need not fit."""
-    if not (view.start_s < view.end_s and view.low_hz < view.high_hz):
+    if min(view.end_s - view.start_s, view.high_hz - view.low_hz) < NARROWEST:
         raise StreambssError("A view must end after it starts, in time and in frequency.")
     take, drawn = work.take, []
     if view.end_s <= take.duration_s and view.high_hz <= take.rate / 2:

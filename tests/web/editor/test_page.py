@@ -105,6 +105,16 @@ def test_a_drag_changes_the_separation_and_undo_restores_it(tabs, opened, tmp_pa
     assert opened.wait(60) == 0 and not list(tmp_path.glob("streambss-annotations*"))
 
 
+def test_a_phone_shows_the_whole_of_each_choice(tabs, opened):
+    page = tabs.open(opened.url, 390, 800)
+    settle(page, 1)
+    page.get_by_label("Mark silence").check()
+    for select in page.locator("#annotation select:enabled").all():
+        width = select.bounding_box()["width"]
+        select.evaluate("select => { select.style.width = select.style.minWidth = 'max-content'; }")
+        assert select.bounding_box()["width"] <= width + 1
+
+
 def test_uploads_and_their_refusals(tabs, tmp_path):
     audio = mixture()
     with editing(tmp_path) as process:

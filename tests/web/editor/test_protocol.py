@@ -60,6 +60,11 @@ def test_nothing_can_be_edited_before_a_recording_is_open(bench, server):
         assert request(server.port, path).status == 400
 
 
+def test_a_view_too_narrow_to_draw_is_refused(tab):
+    for edge in "end_s", "high_hz":
+        assert "must end after" in ask(tab, "look", **VIEW | {edge: 5e-324})["text"]
+
+
 def test_a_command_for_an_older_state_is_refused(bench, tab):
     old = bench.status.revision
     assert ask(tab, "annotate", revision=old, annotation=SWAP)["type"] == "done"
