@@ -17,12 +17,23 @@ SHARPNESS = 5.0  # how many independent bins a neighbourhood counts as
 # The prior of one source beside 1 for the other cases, for each of those bins, by the width of the histogram's peaks.
 # In reverberation a bin that is a little off a pan position seldom holds a second source.
 WIDTHS, ONE_SOURCE_PRIORS = np.radians([1, 4]), (0.3, 1.0)
+BINS_AT_ONCE = 20_000  # keeps the work in the cache
 _FLOOR = 1e-5  # of a bin's power. Its inverse to the power SHARPNESS must fit float32
 _TINY = 1e-30
 
 
 def blended(spectra: np.ndarray, angles: np.ndarray, width: float, frames: int, bins: int) -> np.ndarray:
     """Spectra (2, frames, bins) to images (sources, 2, frames, bins). A neighbourhood reaches this far each way."""
+    _, length, height = spectra.shape
+    images, band = np.empty((len(angles), *spectra.shape), np.complex64), max(64, BINS_AT_ONCE // length)
+    for low in range(0, height, band):
+        below = min(low, bins)
+        found = _blended_band(spectra[..., low - below : low + band + bins].copy(), angles, width, frames, bins)
+        images[..., low : low + band] = found[..., below : below + band]
+    return images
+
+
+def _blended_band(spectra: np.ndarray, angles: np.ndarray, width: float, frames: int, bins: int) -> np.ndarray:
     sines = np.sin(angles[:, None] - angles)
     cancelled = combine(across(angles), spectra)
     without = smoothed(power(cancelled), 1)
@@ -32,7 +43,7 @@ def blended(spectra: np.ndarray, angles: np.ndarray, width: float, frames: int, 
     def evidence(shares: np.ndarray) -> np.ndarray:
         logs = np.log(np.maximum(shares, 0) + _FLOOR)
         for _ in range(2):
-            logs = uniform_filter1d(logs, bins | 1)
+            logs = uniform_filter1d(logs, bins + 1)
         return -SHARPNESS * smoothed(logs, frames)
 
     # Each weight is divided by exp(top), half of it through each of a pair's two factors.

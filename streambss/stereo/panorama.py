@@ -51,9 +51,10 @@ def find_panorama(survey: Survey, sources: int | None) -> Panorama:
             f"If it was recorded with spaced microphones, {_USE_FASTMNMF}."
         )
     if count > found:
+        sure = max(2, peaks.clear)
         raise StreambssError(
-            f"The input has {found} pan positions ({_listed(peaks.angles)}), not {count}. Sources at the same position "
-            f"cannot be told apart. Give --sources {found}, or leave it out."
+            f"The input has {sure} pan positions ({_listed(peaks.angles[:sure])}), not {count}. Sources at the same "
+            f"position cannot be told apart. Give --sources {sure}, or leave it out."
         )
     warnings = []
     if count > peaks.clear:

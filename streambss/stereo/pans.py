@@ -61,9 +61,9 @@ def placed(sources: np.ndarray, angles: np.ndarray) -> np.ndarray:
 def smoothed(values: np.ndarray, passes: int) -> np.ndarray:
     """A binomial mean over `passes` frames on either side, for (..., frames, bins)."""
     for _ in range(passes):
-        quarter, values = values / 4, values / 2
+        quarter, values = values * 0.25, values * 0.5
         values[..., 1:, :] += quarter[..., :-1, :]
         values[..., :-1, :] += quarter[..., 1:, :]
-        values[..., [0], :] += quarter[..., [0], :]
-        values[..., [-1], :] += quarter[..., [-1], :]
+        values[..., 0, :] += quarter[..., 0, :]
+        values[..., -1, :] += quarter[..., -1, :]
     return values

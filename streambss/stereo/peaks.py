@@ -10,7 +10,8 @@ from streambss.stereo.survey import ANGLES, CELL, CELLS, Survey
 
 LEAST_BLUR, MOST_BLUR = np.radians(0.3), np.radians(2.2)
 BLUR_PER_WIDTH = 0.5
-NARROWBAND_WEIGHT = 0.1  # of votes that few frequencies cast: two steady partials in unison look like a new source
+# Of votes from only a few frequencies or moments. A steady unison, or a joint attack, looks like a source in between.
+ISOLATED_WEIGHT = 0.1
 # A peak's merit is its rise over its base, times that rise in units of the base. So a low peak must stand alone.
 CLEAR_MERIT, FAINT_MERIT = 0.15, 0.02  # faint is enough if the user says that there are more sources
 HIGHEST_CONTRAST = 30
@@ -36,13 +37,13 @@ def find_peaks(survey: Survey) -> Peaks:
     ratios, columns, powers = _votes(survey, blur), _blurred(survey.columns, blur), _blurred(survey.powers, blur)
     columns, powers = columns / columns.max(), powers / powers.max()
     ranked = []
-    for cell in np.flatnonzero((ratios > np.roll(ratios, 1)) & (ratios >= np.roll(ratios, -1))):
+    for cell in np.flatnonzero((ratios > np.roll(ratios, 1)) & (ratios >= np.roll(ratios, -1))).tolist():
         rise = ratios[cell] - (base := _base(ratios, cell))
         merit = rise * min(rise / max(base, 1e-9), HIGHEST_CONTRAST)
         inside = np.pi / 4 - abs(ANGLES[cell] - np.pi / 4)  # negative where the channels have opposite polarity
-        is_heard = powers[cell] > (LEAST_SIDE_POWER if inside < SIDE else LEAST_POWER)
-        if is_heard and merit > (CLEAR_MERIT if inside < -width else FAINT_MERIT):
-            ranked.append((bool(merit > CLEAR_MERIT), rise, _centre(ratios * columns, cell)))
+        is_clear = merit > CLEAR_MERIT and powers[cell] > (LEAST_SIDE_POWER if inside < SIDE else LEAST_POWER)
+        if is_clear or (merit > FAINT_MERIT and inside > -width):
+            ranked.append((bool(is_clear), rise, _centre(ratios * columns, cell)))
     ranked.sort(reverse=True)
     # Two small peaks on one flank can lead to the same top, which then counts once.
     ranked = [peak for rank, peak in enumerate(ranked) if all(peak[2] != other[2] for other in ranked[:rank])]
@@ -55,7 +56,8 @@ def _blurred(histogram: np.ndarray, blur: float) -> np.ndarray:
 
 def _votes(survey: Survey, blur: float) -> np.ndarray:
     combs = _blurred(survey.ratios, blur)
-    votes = np.median(combs, axis=0) + NARROWBAND_WEIGHT * combs.mean(axis=0)
+    widespread = np.minimum(*(np.median(combs.mean(axis=axis), axis=0) for axis in (0, 1)))
+    votes = widespread + ISOLATED_WEIGHT * combs.mean(axis=(0, 1))
     return votes / votes.max()
 
 

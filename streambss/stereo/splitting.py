@@ -93,7 +93,7 @@ class Splitter:
         else:
             # The long window resolves partials and the short one notes. The neighbourhoods are about the same in Hz.
             parts = np.zeros((len(angles), 2, samples), np.float32)
-            for stft, frames, bins in (self.stft, 2, 9), (Stft(self.stft.length // 2), 6, 5):
+            for stft, frames, bins in (self.stft, 2, 8), (Stft(self.stft.length // 2), 6, 4):
                 images = blended(stft.forward(unit), angles, panorama.peaks.width, frames, bins)
                 parts += stft.inverse(images, samples) * (peak / 2)
         parts += (mix - parts.sum(axis=0)) / len(parts)  # what rounding left over

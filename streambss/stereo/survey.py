@@ -7,7 +7,7 @@ from streambss.stereo import ica
 from streambss.stereo.pans import power, smoothed
 
 WINDOW_S, LOWEST_HZ, HIGHEST_HZ = 0.093, 25, 12_000
-COMBS, TOOTH_BINS = 7, 5  # the first histogram is kept apart for interleaved sets of bins
+COMBS, TOOTH_BINS, TOOTH_FRAMES = 7, 5, 8  # the first histogram is kept apart for interleaved sets of bins and frames
 CELLS = 720
 CELL = np.pi / CELLS
 ANGLES = np.arange(CELLS) * CELL - np.pi / 4  # of the cells: the ends meet where the channels are exact opposites
@@ -23,7 +23,7 @@ class Survey:
         self.rate, self.stft = rate, Stft.lasting(WINDOW_S, rate)
         self._bins = min(self.stft.length // 2, HIGHEST_HZ * self.stft.length // rate)
         self._comb = np.arange(self._bins) // TOOTH_BINS % COMBS
-        self.ratios = np.zeros((COMBS, CELLS))  # eq. 1
+        self.ratios = np.zeros((COMBS, COMBS, CELLS))  # eq. 1
         self.powers = np.zeros(CELLS)  # the same, with votes in proportion to power
         self.columns = np.zeros(CELLS)  # eq. 10
         self.covariance = np.zeros((2, 2))
@@ -54,19 +54,20 @@ class Survey:
         cosine, sine = (left - right) / total, 2 * both / total
         impurity = np.maximum(1 - np.sqrt(cosine**2 + sine**2), 0) / 2
         angles, purity = np.arctan2(sine, cosine) / 2, PUREST / (PUREST + impurity)
-        votes = level * purity
-        for comb, ratios in enumerate(self.ratios):
-            ratios += _histogram(angles[:, self._comb == comb], votes[:, self._comb == comb])
-        self.powers += _histogram(angles, total * purity) * peak**2
+        frames = self.samples // self.stft.hop + np.arange(len(level))
+        combs = (frames // TOOTH_FRAMES % COMBS * COMBS)[:, None] + self._comb
+        self.ratios += _histogram(angles, level * purity, combs, COMBS**2).reshape(self.ratios.shape)
+        self.powers += _histogram(angles, total * purity)[0] * peak**2
 
         starts = np.arange(0, len(level), ica.STRETCH_FRAMES)
         for columns in ica.column_angles(spectra):
-            self.columns += _histogram(columns, np.add.reduceat(level, starts))
+            self.columns += _histogram(columns, np.add.reduceat(level, starts))[0]
 
 
-def _histogram(angles: np.ndarray, votes: np.ndarray) -> np.ndarray:
-    """Each vote is shared between two cells, so that a peak's centre is exact."""
-    places = (angles.ravel() - ANGLES[0]) / CELL
+def _histogram(angles: np.ndarray, votes: np.ndarray, rows: np.ndarray | int = 0, count: int = 1) -> np.ndarray:
+    """(count, CELLS). Each vote is shared between two cells of its row, so that a peak's centre is exact."""
+    places = (angles - ANGLES[0]) / CELL
     lower = np.floor(places)
-    cells, upper = lower.astype(np.intp) % CELLS, votes.ravel() * (places - lower)
-    return np.bincount(cells, votes.ravel() - upper, CELLS) + np.roll(np.bincount(cells, upper, CELLS), 1)
+    cells, upper = (lower.astype(np.intp) % CELLS + rows * CELLS).ravel(), votes * (places - lower)
+    below, above = (np.bincount(cells, part.ravel(), count * CELLS) for part in (votes - upper, upper))
+    return below.reshape(count, CELLS) + np.roll(above.reshape(count, CELLS), 1, axis=1)

@@ -8,6 +8,14 @@ from scipy.io import wavfile
 from streambss.io.wav import GrowingWav
 
 
+def test_a_stereo_file_grows_by_whole_frames(tmp_path):
+    audio, file = np.arange(6, dtype=np.float32).reshape(3, 2), GrowingWav(tmp_path / "a.wav", 8000, channels=2)
+    file.write(2, audio)
+    file.resize(6)
+    file.close()
+    np.testing.assert_array_equal(soundfile.read(tmp_path / "a.wav")[0], np.pad(audio, ((2, 1), (0, 0))))
+
+
 def test_the_file_is_valid_after_every_write_and_keeps_any_level(tmp_path):
     path = tmp_path / "a.wav"
     audio = np.array([1e-20, -3.5, 0.25], np.float32)
