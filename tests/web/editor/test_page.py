@@ -106,7 +106,7 @@ def test_a_drag_changes_the_separation_and_undo_restores_it(tabs, opened, tmp_pa
 
 
 def test_a_phone_shows_the_whole_of_each_choice(tabs, opened):
-    page = tabs.open(opened.url, 390, 800)
+    page = tabs.open(opened.url, 360, 800)
     settle(page, 1)
     page.get_by_label("Mark silence").check()
     for select in page.locator("#annotation select:enabled").all():
