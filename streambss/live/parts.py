@@ -52,10 +52,12 @@ class Part(Protocol):
         """While its device is lost, when that was noticed, by `time.monotonic`."""
         return None
 
-    def start(self) -> None: ...
+    def start(self) -> None:
+        return
 
     def failure(self) -> str | None:
         """Why the part has stopped working for good, if it has. Asked several times a second."""
+        return None
 
 
 class Source(Part, Protocol):
@@ -102,6 +104,8 @@ class Sink(Part, Protocol):
 
     def expect_end(self) -> None:
         """The input is over, so running out of sound is no longer a dropout. From any thread, perhaps twice."""
+        return
 
     def finish(self, summary: dict[str, Any]) -> None:
         """Deliver what is left and close, within a bounded time."""
+        return
