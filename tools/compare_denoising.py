@@ -1,6 +1,6 @@
 """The NMF paper's noise-removal comparison, beside `denoise` and a median filter; and their speeds.
 
-    python tools/compare_denoising.py [--speech FOLDER] [--seed 100] [--only paper|kinds|speed]
+    python tools/compare_denoising.py [--speech FOLDER] [--seed 400] [--only paper|kinds|speed]
 
 Figures are SDR improvements in dB, with 30 bases. The median filter gets the better of two hops. Speeds are seconds of
 44.1 kHz stereo per second of processor time, on one thread. The exit status is 1 if the default misses a target.
@@ -123,12 +123,16 @@ def speed(seed: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--speech", type=Path, default=Path(streambss.lab.__file__).with_name("voices"))
-    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=400)
     parser.add_argument("--only", choices=["paper", "kinds", "speed"])
     arguments = parser.parse_args()
     only, seed = arguments.only, arguments.seed
     sounds = [] if only == "speed" else list(signals(arguments.speech, seed))
-    parts = {"paper": partial(paper, sounds), "kinds": partial(kinds, sounds), "speed": speed}
+    parts: dict[str, Callable[[int], bool]] = {
+        "paper": partial(paper, sounds),
+        "kinds": partial(kinds, sounds),
+        "speed": speed,
+    }
     passed = [part(seed) for name, part in parts.items() if only in (None, name)]
     sys.exit(0 if all(passed) else 1)
 

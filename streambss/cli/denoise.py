@@ -20,18 +20,18 @@ def denoise(
     force: options.ForceOption = False,
     model: Annotated[str, model_option(metavar="NAME", help="ggd, student-t, cauchy, is or complex.")] = "ggd",
     shape: Annotated[
-        float | None, model_option(metavar="X", help="For ggd: lower has heavier tails.", show_default="0.5")
+        float | None, model_option(metavar="X", help="For ggd: lower has heavier tails.", show_default="1")
     ] = None,
     domain: Annotated[
         float | None,
-        model_option(metavar="X", help="For ggd and student-t: 1 models magnitudes, 2 powers.", show_default="1"),
+        model_option(metavar="X", help="For ggd and student-t: 1 models magnitudes, 2 powers.", show_default="2"),
     ] = None,
     degrees: Annotated[
         float | None, model_option(metavar="X", help="For student-t: the degrees of freedom.", show_default="2")
     ] = None,
     bases: Annotated[int | None, model_option(metavar="N", help="How many components.", show_default="30")] = None,
     iterations: Annotated[
-        int | None, model_option(metavar="N", help="How many updates the last fit makes.", show_default="16")
+        int | None, model_option(metavar="N", help="How many updates the last fit makes.", show_default="12")
     ] = None,
     seed: Annotated[int, model_option(metavar="N", help="Another seed gives another start.")] = 0,
 ) -> None:

@@ -14,6 +14,7 @@ from streambss.dsp.spectrogram import Stft
 # One round of fitting and pursuit for each. Specks not yet subtracted count as noise of this share of a speck's power.
 FLOORS = (0.03, 0.01, 0.003)
 ALLOWANCE = 2.0  # bins of the wanted sound scatter above the model's sigma squared
+SHRINKAGE = 0.25  # towards each frequency's mean: the model learns some specks, and misses some starts of notes
 TRUST = 0.5  # in the first guess, for the first round, when the model is still rough
 REMNANT = 0.01  # the share of an atom's power that it is taken to leave behind
 BRIEF, NARROW = 5, 9  # the frames and bins that a speck does not fill
@@ -38,7 +39,9 @@ def clean(audio: np.ndarray, specks: Specks | None, stft: Stft, settings: Settin
     model, count, costs = settings.start(spectra), 0, []
 
     def variances(floor: float, least: np.ndarray | float = 0.0) -> np.ndarray:
-        return np.maximum(ALLOWANCE * model.magnitudes() ** 2, least) + floor
+        sigma = model.magnitudes()
+        sigma = sigma ** (1 - SHRINKAGE) * sigma.mean(0) ** SHRINKAGE
+        return np.maximum(ALLOWANCE * sigma**2, least) + floor
 
     if specks is not None:
         pursuit = Pursuit(audio, specks, stft)

@@ -41,10 +41,7 @@ class ComplexNmf:
     def _start_phases(self) -> None:
         for _ in range(HEAD_START):
             self.rough_step()
-        for frame, angles in zip(self.phases, np.angle(self._spectra), strict=True):
-            jittered = angles + self._jitter
-            np.cos(jittered, out=frame[:, 0])
-            np.sin(jittered, out=frame[:, 1])
+        phases.start(_unit(np.angle(self._spectra)), _unit(self._jitter), self.phases)
         self._has_phases = True
 
     def cost(self) -> float:
@@ -55,3 +52,7 @@ class ComplexNmf:
 
     def magnitudes(self) -> np.ndarray:
         return self.level * (self.activations @ self.bases)
+
+
+def _unit(angles: np.ndarray) -> np.ndarray:
+    return np.stack([np.cos(angles), np.sin(angles)], 1)

@@ -29,7 +29,7 @@ def denoise_file(
     """Returns the number of specks removed, and warnings. `progress` is told the samples done, and their total."""
     with Recording(source) as recording, writing(out):
         earlier = _check(source, out, components, force)
-        specks, warnings = 0, []
+        specks, warnings = 0, list[str]()
         with Outputs(recording, earlier) as outputs:
             track = outputs.track(out)
             names = [components / f"component-{k + 1:02}.wav" for k in range(settings.bases)] if components else []

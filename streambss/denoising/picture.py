@@ -1,5 +1,7 @@
 """A picture of one segment: the sound before and after, the model's factors, and its cost."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -9,6 +11,7 @@ from streambss.dsp.mending import mend
 from streambss.dsp.spectrogram import Stft
 
 RANGE_DB = 60
+LAYOUT: Any = [["Input"] * 3 + ["Output"] * 3, ["Bases"] * 2 + ["Activations"] * 3 + ["Cost"]]
 
 
 def draw(noisy: np.ndarray, result: Denoised, rate: int, start_s: float) -> Figure:
@@ -18,7 +21,7 @@ def draw(noisy: np.ndarray, result: Denoised, rate: int, start_s: float) -> Figu
     mend(sounds)
     figure = Figure((12, 7.5), layout="constrained")
     figure.suptitle(f"Channel {channel + 1}. Colours span {RANGE_DB} dB; a basis is drawn relative to its own peak.")
-    axes = figure.subplot_mosaic([["Input"] * 3 + ["Output"] * 3, ["Bases"] * 2 + ["Activations"] * 3 + ["Cost"]])
+    axes = figure.subplot_mosaic(LAYOUT)
     times, count = (start_s, start_s + len(noisy) / rate), result.bases.shape[2]
     band, numbers = (0, rate / 2000), (0.5, count + 0.5)
 

@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from streambss.denoising.complex_nmf import ComplexNmf
 
 MODELS: dict[str, dict[str, float]] = {  # each one's parameters, with their defaults
-    "ggd": {"shape": 0.5, "domain": 1.0},
-    "student-t": {"degrees": 2.0, "domain": 1.0},
+    "ggd": {"shape": 1.0, "domain": 2.0},
+    "student-t": {"degrees": 2.0, "domain": 2.0},
     "cauchy": {},
     "is": {},
     "complex": {},
 }
 RANGES = {"shape": (0.05, 4.0), "domain": (0.1, 2.0), "degrees": (0.1, 1000.0)}
-BASES, ITERATIONS = 30, 16
+BASES, ITERATIONS = 30, 12
 
 
 @dataclass(frozen=True)

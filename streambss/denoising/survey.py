@@ -12,6 +12,8 @@ LONGEST_S = 0.13  # anything longer is a note
 REACH = 3  # a speck has died away this many bins and quarter windows from its peak, if the window is its own
 CONTRAST = 50.0  # of the peak's power to the mean at that distance; noise gets there in about a millionth of its bins
 LEAST_COUNT, LEAST_SHARE = 6, 1e-4  # fewer lone peaks, or a smaller share of the bins, happen in clean sound
+LEAST_BAND_HZ = 2000  # pure tones within a narrower band are a tune
+SCATTER = 30.0  # a few peaks whose powers differ more than this are part of the sound, as in speech
 OVERTONES = (1 / 2, 2 / 3, 3 / 2, 2)
 STEPS = 64  # times that are told apart, in a speck's length
 WIDTH = 4  # a speck's skirts count up to this many bins on each side
@@ -41,11 +43,15 @@ def survey(audio: np.ndarray, rate: int) -> Specks | None:
         power = np.abs(stft.forward(audio)) ** 2
         frames, bins = _lone_peaks(power)
         kept = ~_are_notes(power, frames, bins)
-        if kept.sum() >= max(LEAST_COUNT, LEAST_SHARE * np.count_nonzero(power), len(kept) / 2):
-            frames, bins = frames[kept], bins[kept]
-            peaks = power[frames, bins]
-            if (energy := len(peaks) * float(np.median(peaks)) / length) > most:
-                best, most = (length, peaks, stft.centres(len(power))[frames], bins), energy
+        if kept.sum() < max(LEAST_COUNT, LEAST_SHARE * np.count_nonzero(power), len(kept) / 2):
+            continue
+        frames, bins = frames[kept], bins[kept]
+        peaks = power[frames, bins]
+        typical, loud = np.quantile(peaks, [0.5, 0.9])
+        is_tune = np.ptp(np.quantile(bins, [0.1, 0.9])) < min(LEAST_BAND_HZ / rate, 1 / 5) * length
+        is_chance = loud > SCATTER * typical and len(peaks) < 10 * LEAST_SHARE * power.size
+        if not is_tune and not is_chance and (energy := len(peaks) * float(typical) / length) > most:
+            best, most = (length, peaks, stft.centres(len(power))[frames], bins), energy
     return None if best is None else _describe(audio, *best)
 
 

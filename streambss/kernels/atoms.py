@@ -50,7 +50,7 @@ def _match(
         total += complex(real, imag) * _turn(-pitch * frame)
     precision = norm + REDUNDANCY / variance
     score = (total.real**2 + total.imag**2) / precision / REDUNDANCY - np.log(precision * variance / REDUNDANCY)
-    return score, total / precision
+    return float(score), complex(total / precision)
 
 
 @_kernel
@@ -64,7 +64,7 @@ def _misfit(residual: np.ndarray, weights: np.ndarray, shapes: np.ndarray, time:
             share = np.sqrt(shape[k].real ** 2 + shape[k].imag ** 2)
             total += share * weight[k] * (row[k].real ** 2 + row[k].imag ** 2)
             area += share
-    return total / area
+    return float(total / area)
 
 
 @_kernel

@@ -1,11 +1,12 @@
-"""Complex NMF: spectra = sum over k of activation * basis * phase. `phases` is (frames, K, real and imaginary, bins)."""
+"""Complex NMF: spectra are sums of activation * basis * phase. `phases` is (frames, K, real and imaginary, bins)."""
 
 import numpy as np
 from numba import njit
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 LEAST = np.float32(1e-7)  # of a factor; products of smaller ones would be denormal numbers, which are slow
-_TINY = np.float32(1e-30)
+_TINY = np.float32(1e-35)
+_NUDGE = np.float32(1e-14)  # gives a target of exactly 0 a direction
 
 
 @_kernel
@@ -22,11 +23,17 @@ def update(spectra: np.ndarray, activations: np.ndarray, bases: np.ndarray, phas
         _explain(spectra[frame], activations[frame], bases, phases[frame], real, imag, total)
         for k in range(count):
             basis, cosine, sine = bases[k], phases[frame, k, 0], phases[frame, k, 1]
-            wanted = present = np.float32(0)
+            # A loop over more arrays than these would not be vectorised, as they might overlap.
             for i in range(bins):
-                a, b = total[i] * cosine[i] + real[i], total[i] * sine[i] + imag[i]
-                size = np.sqrt(a * a + b * b + _TINY)
-                cosine[i], sine[i], target[i] = a / size, b / size, size
+                cosine[i] = total[i] * cosine[i] + real[i]
+            for i in range(bins):
+                sine[i] = total[i] * sine[i] + imag[i]
+            for i in range(bins):
+                a, b = cosine[i] + _NUDGE, sine[i]
+                square = a * a + b * b + _TINY
+                inverse = np.float32(1) / np.sqrt(square)
+                cosine[i], sine[i], target[i] = a * inverse, b * inverse, square * inverse
+            wanted = present = np.float32(0)
             for i in range(bins):
                 wanted += basis[i] * target[i]
                 present += basis[i] * total[i]
@@ -35,6 +42,7 @@ def update(spectra: np.ndarray, activations: np.ndarray, bases: np.ndarray, phas
             grown, rising, falling = new / old * new, up[k], down[k]
             for i in range(bins):
                 rising[i] += new * target[i]
+            for i in range(bins):
                 falling[i] += grown * total[i]
     for k in range(count):
         for i in range(bins):
@@ -71,3 +79,16 @@ def _explain(
             real[i] -= magnitude * cosine[i]
             imag[i] -= magnitude * sine[i]
             total[i] += magnitude
+
+
+@_kernel
+def start(angles: np.ndarray, turns: np.ndarray, phases: np.ndarray) -> None:
+    """Give each component the phases `angles` (frames, 2, bins), turned by its own `turns` (K, 2, bins)."""
+    for frame in range(len(phases)):
+        for k in range(len(turns)):
+            a, b, c, d = angles[frame, 0], angles[frame, 1], turns[k, 0], turns[k, 1]
+            cosine, sine = phases[frame, k, 0], phases[frame, k, 1]
+            for i in range(len(a)):
+                cosine[i] = a[i] * c[i] - b[i] * d[i]
+            for i in range(len(a)):
+                sine[i] = a[i] * d[i] + b[i] * c[i]
