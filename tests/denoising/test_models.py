@@ -58,8 +58,8 @@ def test_heavy_tails_ignore_outliers_that_itakura_saito_follows():
     truth = np.outer(rng.uniform(1, 3, 80), rng.uniform(1, 3, 60))
     data = np.where(rng.random(truth.shape) < 0.02, 100, truth).astype(np.complex64)
     errors = {}
-    for name in "ggd", "student-t", "cauchy", "is":
-        costs_of(model := Settings(name, bases=1).start(data), 60)
+    for name, parameters in ("ggd", {"shape": 0.5}), ("student-t", {}), ("cauchy", {}), ("is", {}):
+        costs_of(model := Settings(name, bases=1, **parameters).start(data), 60)
         errors[name] = np.mean(np.abs(np.log(model.magnitudes() / truth)))
     assert errors.pop("is") > 0.8
     assert max(errors.values()) < 0.25
