@@ -4,9 +4,9 @@ from tests.needs import require
 from tests.web.browser import Tabs, chromium, find_chromium
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
-    """Playwright keeps an event loop running on this thread, so from here on `asyncio.run` needs another."""
+    """One for each module: Playwright keeps an event loop running on this thread, which would upset other tests."""
     require(find_chromium(), "needs Chromium on PATH")
     with chromium() as running:
         yield running
