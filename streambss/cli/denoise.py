@@ -31,19 +31,19 @@ def denoise(
     ] = None,
     bases: Annotated[int | None, model_option(metavar="N", help="How many components.", show_default="30")] = None,
     iterations: Annotated[
-        int | None, model_option(metavar="N", help="How many updates the last fit makes.", show_default="12")
+        int | None,
+        model_option(metavar="N", help="How many updates the last fit makes.", show_default="12; 2 for complex"),
     ] = None,
     seed: Annotated[int, model_option(metavar="N", help="Another seed gives another start.")] = 0,
 ) -> None:
     """Remove musical noise: the specks that masks and spectral subtraction leave."""
     from streambss.cli.progress import one_bar
     from streambss.denoising.files import denoise_file
-    from streambss.denoising.settings import BASES, ITERATIONS, Settings
+    from streambss.denoising.settings import BASES, Settings
     from streambss.jobs.termination import exiting_on_sigterm
     from streambss.kernels.compiling import announce_compiling
 
-    counts = BASES if bases is None else bases, ITERATIONS if iterations is None else iterations
-    settings = Settings(model.lower(), shape, domain, degrees, *counts, seed)
+    settings = Settings(model.lower(), shape, domain, degrees, BASES if bases is None else bases, iterations, seed)
     compiling = announce_compiling(lambda: options.console.print("Compiling for this CPU. Later starts are quicker."))
     with exiting_on_sigterm(), compiling, one_bar(source.name) as progress:
         specks, warnings = denoise_file(source, out, settings, components, force, progress)

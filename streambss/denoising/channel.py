@@ -47,12 +47,12 @@ def clean(audio: np.ndarray, specks: Specks | None, stft: Stft, settings: Settin
         pursuit = Pursuit(audio, specks, stft)
         noisy = pursuit.residual.copy()
         for done, floor in enumerate(FLOORS[:-1]):
-            for _ in range(-(-settings.iterations // 2)):
+            for _ in range(-(-settings.updates // 2)):
                 model.rough_step()
                 tick()
             pursuit.improve(variances(floor * specks.typical, 0.0 if done else TRUST * np.abs(spectra) ** 2))
             model.observe(pursuit.residual)
-    for _ in range(settings.iterations):
+    for _ in range(settings.updates):
         model.step()
         costs.append(model.cost())
         tick()

@@ -5,7 +5,7 @@ import numpy as np
 from streambss.denoising.nmf import TINY, first_factors, rms
 from streambss.kernels import phases
 
-HEAD_START = 16  # rough steps, which cost little
+ROUGH_UPDATES, HEAD_START = 6, 16  # without phases, which cost little: in a rough step, and before the first full one
 JITTER = 0.1  # radians. Components that all have the spectra's phase would keep it for ever
 
 
@@ -26,6 +26,10 @@ class ComplexNmf:
         self._magnitudes, self._has_phases = np.abs(self._spectra), False
 
     def rough_step(self) -> None:
+        for _ in range(ROUGH_UPDATES):
+            self._update_magnitudes()
+
+    def _update_magnitudes(self) -> None:
         """The update while every component has the spectra's own phase: NMF of the magnitudes in squared error."""
         activations, bases = self.activations, self.bases
         activations *= self._magnitudes @ bases.T / np.maximum(activations @ (bases @ bases.T), TINY)
@@ -40,7 +44,7 @@ class ComplexNmf:
 
     def _start_phases(self) -> None:
         for _ in range(HEAD_START):
-            self.rough_step()
+            self._update_magnitudes()
         phases.start(_unit(np.angle(self._spectra)), _unit(self._jitter), self.phases)
         self._has_phases = True
 

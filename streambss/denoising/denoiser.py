@@ -8,7 +8,7 @@ import numpy as np
 from streambss.batch.settings import whole
 from streambss.denoising.channel import Fit, clean
 from streambss.denoising.nmf import rms
-from streambss.denoising.settings import BASES, ITERATIONS, Settings
+from streambss.denoising.settings import BASES, Settings
 from streambss.denoising.survey import survey
 from streambss.dsp.mending import NOT_NUMBERS, mend
 from streambss.dsp.spectrogram import Stft
@@ -73,7 +73,7 @@ def denoise(
     domain: float | None = None,
     degrees: float | None = None,
     bases: int = BASES,
-    iterations: int = ITERATIONS,
+    iterations: int | None = None,
     seed: int = 0,
 ) -> Denoised:
     """Remove musical noise from (samples, channels) or (samples,), with one model of each channel's whole length."""
@@ -100,7 +100,7 @@ def denoise_piece(
     usual = 2 ** int(np.clip(round(np.log2(USUAL_WINDOW_S * rate)), 8, 14))
     stft = Stft(max((STRETCH * specks.length for specks in found if specks), default=usual))
 
-    steps, done = settings.iterations * sum(2 if specks else 1 for specks in found), 0
+    steps, done = settings.updates * sum(2 if specks else 1 for specks in found), 0
 
     def tick() -> None:
         nonlocal done

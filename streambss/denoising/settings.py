@@ -22,6 +22,7 @@ MODELS: dict[str, dict[str, float]] = {  # each one's parameters, with their def
 }
 RANGES = {"shape": (0.05, 4.0), "domain": (0.1, 2.0), "degrees": (0.1, 1000.0)}
 BASES, ITERATIONS = 30, 12
+COMPLEX_ITERATIONS = 2  # phase updates are slow, and follow many updates of the magnitudes alone
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Settings:
     domain: float | None = None
     degrees: float | None = None
     bases: int = BASES
-    iterations: int = ITERATIONS
+    iterations: int | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -48,8 +49,14 @@ class Settings:
             if isinstance(value, bool) or not isinstance(value, Real) or not lowest <= float(value) <= highest:
                 raise StreambssError(f"The {name} must be from {lowest:g} to {highest:g}, not {value!r}.")
         whole(self.bases, 1, 200, "The number of bases")
-        whole(self.iterations, 1, 10**6, "The iterations")
+        whole(self.updates, 1, 10**6, "The iterations")
         whole(self.seed, 0, 2**63 - 1, "The seed")
+
+    @property
+    def updates(self) -> int:
+        """The iterations of the last fit."""
+        usual = COMPLEX_ITERATIONS if self.model == "complex" else ITERATIONS
+        return usual if self.iterations is None else self.iterations
 
     def start(self, spectra: np.ndarray) -> "Nmf | ComplexNmf":
         """The model, before its first step on these spectra."""

@@ -1,10 +1,11 @@
-"""Finds out whether a sound has specks, how long they are and how loud, from those that stand alone."""
+"""Finds out whether a sound has specks, how long they are and how loud, from those that stand alone or ride."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
+from streambss.denoising.riders import SPREAD, riders
 from streambss.dsp.spectrogram import Stft
 
 LENGTHS = (256, 512, 1024, 2048, 4096)
@@ -14,11 +15,14 @@ CONTRAST = 50.0  # of the peak's power to the mean at that distance; noise gets 
 LEAST_COUNT, LEAST_SHARE = 6, 1e-4  # fewer lone peaks, or a smaller share of the bins, happen in clean sound
 LEAST_BAND_HZ = 2000  # pure tones within a narrower band are a tune
 SCATTER = 30.0  # a few peaks whose powers differ more than this are part of the sound, as in speech
+FEW, SLIGHT = 20, 1e-3  # so are this few peaks, with this share of the energy
 OVERTONES = (1 / 2, 2 / 3, 3 / 2, 2)
 STEPS = 64  # times that are told apart, in a speck's length
 WIDTH = 4  # a speck's skirts count up to this many bins on each side
 EXAMPLES = 200
 QUIETEST = 1e-5  # of the mean power
+RIDER_SHARE = 0.1  # of the energy. Less than this can be part of the sound
+RIDER_LEVEL = 0.01  # riders differ as widely as partials do: this share of the loudest counts as typical
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,14 @@ class Specks:
 
 def survey(audio: np.ndarray, rate: int) -> Specks | None:
     """None if this channel has no specks to speak of."""
-    best, most = None, 0.0
+    best, most, lone_share = None, 0.0, 0.0
+    riding, share = None, RIDER_SHARE
     for length in (length for length in LENGTHS if length <= LONGEST_S * rate):
         stft = Stft(length)
         power = np.abs(stft.forward(audio)) ** 2
+        frames, bins, energy = riders(power)
+        if energy > share:
+            riding, share = (length, power[frames, bins], stft.centres(len(power))[frames], bins), energy
         frames, bins = _lone_peaks(power)
         kept = ~_are_notes(power, frames, bins)
         if kept.sum() < max(LEAST_COUNT, LEAST_SHARE * np.count_nonzero(power), len(kept) / 2):
@@ -50,8 +58,15 @@ def survey(audio: np.ndarray, rate: int) -> Specks | None:
         typical, loud = np.quantile(peaks, [0.5, 0.9])
         is_tune = np.ptp(np.quantile(bins, [0.1, 0.9])) < min(LEAST_BAND_HZ / rate, 1 / 5) * length
         is_chance = loud > SCATTER * typical and len(peaks) < 10 * LEAST_SHARE * power.size
+        held = SPREAD * float(peaks.sum() / power.sum())
+        is_chance |= len(peaks) < FEW and held < SLIGHT
         if not is_tune and not is_chance and (energy := len(peaks) * float(typical) / length) > most:
             best, most = (length, peaks, stft.centres(len(power))[frames], bins), energy
+            lone_share = held * float(typical / peaks.mean())  # as if all were typical
+    if riding is not None and share > lone_share:
+        loudest = float(riding[1].max())
+        typical = RIDER_LEVEL * loudest
+        return replace(_describe(audio, *riding), loud=4 * loudest, typical=typical, faint=RIDER_LEVEL * typical)
     return None if best is None else _describe(audio, *best)
 
 

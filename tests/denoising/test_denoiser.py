@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 from streambss import StreambssError, denoise
 from streambss.denoising.nmf import Nmf
@@ -50,6 +51,30 @@ def test_a_tune_of_short_pure_tones_is_not_taken_for_specks():
     times, pitches = np.arange(1000) / RATE, np.random.default_rng(0).integers(0, 25, 60)
     tune = np.concatenate([np.hanning(1000) * np.sin(2 * np.pi * 220 * 2 ** (n / 12) * times) for n in pitches])
     assert denoise(tune, RATE).specks == 0
+
+
+@pytest.mark.parametrize(("kind", "window", "overlap"), [("chords", "hann", 768), ("steady", "hamming", 512)])
+def test_specks_in_proportion_to_their_bins_are_removed(kind, window, overlap):
+    clean, rng = music(kind, RATE, 4, seed=5), np.random.default_rng(6)
+    frames = {"window": window, "nperseg": 1024, "noverlap": overlap}
+    spectra = signal.stft(clean, **frames)[2]
+    spectra *= (rng.random(spectra.shape) < 0.005) * np.exp(2j * np.pi * rng.random(spectra.shape))
+    specks = signal.istft(spectra, **frames)[1][: len(clean)]
+    noisy = clean + specks * clean.std() / specks.std()
+    assert sdr(clean, denoise(noisy, RATE).audio) > 1 + max(sdr(clean, median_filter(noisy, hop)) for hop in (256, 512))
+
+
+def test_a_few_faint_peaks_amid_digital_silence_are_not_specks():
+    speech, rate = soundfile.read(shared("data/formats/flac_ietf/39_4_channels_4.0.flac"))
+    assert denoise(speech, rate, iterations=1).specks == 0
+
+
+def test_complex_nmf_needs_few_phase_updates():
+    clean = music("plucked", RATE, 2, seed=3)
+    noisy = with_specks(clean, 4)
+    usual, longer = denoise(noisy, RATE, "complex"), denoise(noisy, RATE, "complex", iterations=12)
+    assert (len(usual.costs), len(longer.costs)) == (2, 12)
+    assert sdr(clean, usual.audio) > sdr(clean, longer.audio) - 1
 
 
 def test_clean_speech_is_unchanged():
