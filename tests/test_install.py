@@ -1,5 +1,6 @@
 """The package works where users get it: installed, away from the checkout. Dependencies are this environment's."""
 
+import filecmp
 import json
 import os
 import shutil
@@ -54,6 +55,9 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     assert "Compiling" in streambss("demo").stderr
     assert json.loads(streambss("evaluate", "demo", "--json").stdout)["mean"]["sdri_db"] > 5
     assert "<audio" in (tmp_path / "demo" / "demo.html").read_text(encoding="utf-8")
+    # Kernels that come from the cache must round as those that were just compiled.
+    assert "Compiling" not in streambss("demo", "--out", "again").stderr
+    assert filecmp.cmp(tmp_path / "demo" / "talker-1.wav", tmp_path / "again" / "talker-1.wav", shallow=False)
 
 
 def test_a_git_url_installs_every_file(tmp_path):

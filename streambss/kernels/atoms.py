@@ -7,7 +7,7 @@ An atom is a windowed sinusoid. Its place is a bin, and a time in steps, of whic
 import numpy as np
 from numba import njit
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+_kernel = njit(cache=True, nogil=True, forceinline=True, error_model="numpy", fastmath=True)
 REDUNDANCY = 4.0  # overlapping frames tell each fact this many times
 MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1))
 MOST_MOVES = 12

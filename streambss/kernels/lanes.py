@@ -30,8 +30,10 @@ _FUSE = ("contract", "nsz")  # allows fused multiply-adds, and keeps NaN and inf
 
 Row = tuple[Any, ...]  # LLVM vectors: (real,) or (real, imaginary)
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-inlined = njit(forceinline=True, error_model="numpy")
+# A kernel that is not inlined exists once alone and once within each caller, rounding differently. Which of them runs
+# depends on what was compiled and what was loaded, so the same input would not always give the same output.
+kernel = njit(cache=True, nogil=True, forceinline=True, error_model="numpy")
+inlined = njit(nogil=True, forceinline=True, error_model="numpy")
 
 
 class Lanes(types.Type):

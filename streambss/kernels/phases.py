@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+_kernel = njit(cache=True, nogil=True, forceinline=True, error_model="numpy", fastmath=True)
 LEAST = np.float32(1e-7)  # of a factor; products of smaller ones would be denormal numbers, which are slow
 _TINY = np.float32(1e-35)
 _NUDGE = np.float32(1e-14)  # gives a target of exactly 0 a direction

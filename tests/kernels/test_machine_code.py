@@ -10,7 +10,21 @@ import pytest
 from numba import njit
 from numba.core.dispatcher import Dispatcher
 
-from streambss.kernels import bins, hops, iss, matrices, music, priors, sources, spatial, wiener
+from streambss.kernels import (
+    atoms,
+    bins,
+    demixing,
+    hops,
+    iss,
+    matrices,
+    music,
+    phases,
+    priors,
+    sources,
+    spatial,
+    spectra,
+    wiener,
+)
 from streambss.kernels.layout import WIDTH, aligned, size
 
 SEPARATE = """
@@ -51,9 +65,23 @@ def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
 def test_every_kernel_releases_the_gil():
     public = [
         value
-        for module in (bins, hops, iss, matrices, music, priors, sources, spatial, wiener)
+        for module in (
+            atoms,
+            bins,
+            demixing,
+            hops,
+            iss,
+            matrices,
+            music,
+            phases,
+            priors,
+            sources,
+            spatial,
+            spectra,
+            wiener,
+        )
         for value in vars(module).values()
-        if isinstance(value, Dispatcher) and not value.targetoptions.get("forceinline")
+        if isinstance(value, Dispatcher)
     ]
     assert len(public) > 15 and all(kernel.targetoptions["nogil"] for kernel in public)
 
