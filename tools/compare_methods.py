@@ -76,6 +76,7 @@ def contestants() -> dict[tuple[str, str], Runner]:
     equal = partial(ours, window_s=WINDOW / RATE, iterations=ITERATIONS)
     return {
         ("auxiva", "ours"): equal("auxiva"),
+        ("auxiva", "ours, random start"): equal("auxiva", start="random"),
         ("auxiva", "ours, defaults"): ours("auxiva"),
         ("auxiva", "pyroomacoustics"): pyroomacoustics(pra.bss.auxiva),
         ("auxiva", "pyroomacoustics, Gauss"): pyroomacoustics(pra.bss.auxiva, model="gauss"),
