@@ -99,6 +99,8 @@ def main() -> None:
         devices, product, last_words = measure(name, array, mixture)
         total, own, profile = np.median(product), np.median(devices), PROFILES[name]
         added = total - own - profile.synthesis_ms
+        if added < 0:
+            sys.exit("The pass-through was slower than the product, so it was disturbed. Try again on a quiet machine.")
         missed |= added > 2 * profile.hop_ms
         spread = f"({product.min():.1f}-{product.max():.1f})"
         print(
