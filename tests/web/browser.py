@@ -61,6 +61,10 @@ class Tabs:
         page.goto(url)
         return page
 
+    def expect_server_away(self):
+        """The test stops the server, which refuses the socket and whatever the browser fetches late, like the icon."""
+        self.tolerated += ["WebSocket connection", "net::ERR_CONNECTION_REFUSED"]
+
     def close(self):
         """Returns the faults."""
         for context in self._contexts:

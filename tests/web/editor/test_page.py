@@ -101,7 +101,7 @@ def test_a_drag_changes_the_separation_and_undo_restores_it(tabs, opened, tmp_pa
     settle(page, 4)
     assert np.array_equal(exported(page), replayed)
     opened.send_signal(signal.SIGTERM)
-    tabs.tolerated.append("WebSocket connection")
+    tabs.expect_server_away()
     assert opened.wait(60) == 0 and not list(tmp_path.glob("streambss-annotations*"))
 
 
@@ -203,7 +203,7 @@ def test_the_keyboard_alone_edits_and_ctrl_c_keeps_the_work(tabs, opened, tmp_pa
     assert before["offset"] == pytest.approx(position) and before["energy"] != after["energy"]
     keys.press("Space")
 
-    tabs.tolerated.append("WebSocket connection")
+    tabs.expect_server_away()
     (tmp_path / "streambss-annotations.json").write_text("earlier work")
     opened.send_signal(signal.SIGINT)
     assert opened.wait(60) == 0 and "streambss-annotations-2.json" in opened.stderr.read()

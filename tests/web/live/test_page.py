@@ -34,9 +34,6 @@ IS_SHADED = "(point) => document.elementsFromPoint(...point).some((shape) => sha
 SHOWS_SOUND = """(canvas) => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data
     .filter((red, index, all) => index % 4 === 0 && red > 150 && red > all[index + 1] + 80).length > 200"""
 
-# What the browser logs while the page looks for a server that has stopped.
-SERVER_AWAY = "WebSocket connection to", "net::ERR_CONNECTION_REFUSED"
-
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -197,7 +194,7 @@ def test_clicks_and_keys_pin_and_ignore(tabs, tmp_path):
 
 
 def test_the_page_finds_a_restarted_server_and_shows_its_faults(tabs, tmp_path):
-    tabs.tolerated += SERVER_AWAY
+    tabs.expect_server_away()
     with streambss(tmp_path, "live", *meeting_options(tmp_path)) as first:
         page = tabs.open(url := first.url)
         page.get_by_label("Name of Talker 1").fill("Host")
