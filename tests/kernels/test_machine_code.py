@@ -4,27 +4,16 @@ import platform
 import re
 import subprocess
 import sys
+from importlib import import_module
+from pkgutil import iter_modules
 
 import numpy as np
 import pytest
 from numba import njit
 from numba.core.dispatcher import Dispatcher
 
-from streambss.kernels import (
-    atoms,
-    bins,
-    demixing,
-    hops,
-    iss,
-    matrices,
-    music,
-    phases,
-    priors,
-    sources,
-    spatial,
-    spectra,
-    wiener,
-)
+from streambss import kernels
+from streambss.kernels import spatial
 from streambss.kernels.layout import WIDTH, aligned, size
 
 SEPARATE = """
@@ -63,26 +52,8 @@ def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
 
 
 def test_every_kernel_releases_the_gil():
-    public = [
-        value
-        for module in (
-            atoms,
-            bins,
-            demixing,
-            hops,
-            iss,
-            matrices,
-            music,
-            phases,
-            priors,
-            sources,
-            spatial,
-            spectra,
-            wiener,
-        )
-        for value in vars(module).values()
-        if isinstance(value, Dispatcher)
-    ]
+    modules = [import_module(f"streambss.kernels.{each.name}") for each in iter_modules(kernels.__path__)]
+    public = [value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)]
     assert len(public) > 15 and all(kernel.targetoptions["nogil"] for kernel in public)
 
 
