@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
+from streambss.errors import StreambssError
+
 if TYPE_CHECKING:
     from rich.table import Table
 
@@ -16,12 +18,16 @@ def arrays(
     array: Annotated[
         str | None, typer.Argument(metavar="[NAME|FILE]", help="Show this preset, or check this array file.")
     ] = None,
+    mount: Annotated[str, typer.Option(metavar="HOW", help="Show it as mounted: flat, upright or ceiling.")] = "flat",
 ) -> None:
     """List the array presets, or show one array in full."""
     from streambss.geometry.array import MicArray, presets
+    from streambss.geometry.mounting import checked_mount
 
     output = Console(markup=False, emoji=False, highlight=False)
     if array is None:
+        if checked_mount(mount) != "flat":
+            raise StreambssError("--mount is for one array. Name a preset or a file, or leave it out.")
         output.print(_overview(presets()))
         output.print("\n* A line of microphones: front and back are ambiguous.")
         output.print(
@@ -29,10 +35,12 @@ def arrays(
         )
         output.print("`streambss arrays NAME` shows one in full.")
         return
-    mics = MicArray.load(array)
+    mics = MicArray.load(array).mounted(mount)
     device = f"{mics.capture_channels} channels" + (f" at {mics.rate} Hz" if mics.rate else "")
     output.print(f"{mics.name}: {len(mics)} microphones, {device}")
     output.print(_microphones(mics))
+    if mics.face is not None:
+        output.print(f"Faces the talkers along {(mics.face.round(3) + 0.0).tolist()}")
     if mics.device_names:
         output.print(f"Device names: {', '.join(mics.device_names)}")
     for note in filter(None, [mics.ambiguity, mics.note, mics.advice]):

@@ -45,10 +45,11 @@ def doctor(
     profile: options.ProfileOption = "default",
     max_talkers: options.MaxTalkersOption = None,
     threads: options.ThreadsOption = 1,
+    mount: options.MountOption = "flat",
 ) -> None:
     """Check the sound system, the array's channels and the CPU, and say how to mend what is wrong."""
     from streambss.engine import checks
-    from streambss.geometry.array import MAX_MICS, MicArray
+    from streambss.geometry.array import MAX_MICS, MicArray, oriented
     from streambss.live.doctor.examination import Examination
 
     if file is not None and (device is not None or rate is not None):
@@ -65,12 +66,12 @@ def doctor(
     mics = None if array is None else MicArray.load(array)
     # Mistakes are refused now, and not after the user has spoken.
     widest = mics or MicArray([[0.01 * mic, 0] for mic in range(MAX_MICS)])
-    widest.rotated(rotate)
+    oriented(widest, mount, mirror, rotate)
     checks.slot_count(max_talkers, len(widest), checks.profile_named(profile), 0)
     examination = Examination(
         mics,
         None if rate is None else checks.rate_hz(rate),
-        lambda found: (found.mirrored() if mirror else found).rotated(rotate),
+        lambda found: oriented(found, mount, mirror, rotate),
         options.console.print,
     )
     if file is None:

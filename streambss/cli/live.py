@@ -118,6 +118,7 @@ def live(
     odas_rate: Annotated[Whole, _odas(metavar="HZ", help="The client's sample rate.", show_default="16000")] = None,
     odas_hop: Annotated[Whole, _odas(metavar="N", help="The client's samples per frame.", show_default="128")] = None,
     odas_bits: Annotated[Whole, _odas(metavar="N", help="The client's bits per sample.", show_default="16")] = None,
+    mount: options.MountOption = "flat",
 ) -> None:
     """Separate the sound of a microphone array while people speak. Any number of outputs work at once."""
     with live_command() as (console, stop):

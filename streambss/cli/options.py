@@ -23,6 +23,7 @@ console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_
 array_option = partial(typer.Option, rich_help_panel="Array")
 engine_option = partial(typer.Option, rich_help_panel="Engine")
 MIRROR_HELP = "Make azimuths run the other way round. Applies before --rotate."
+MOUNT_HELP = "flat, upright (facing azimuth 90) or ceiling (face down). Applies before --mirror and --rotate."
 NO_INJECTION_HELP = "Run the paper's baseline, which knows no directions."
 LINEAR_HELP = "Use a linear filter alone, for speech recognisers."
 
@@ -35,6 +36,7 @@ RotateOption = Annotated[
     array_option("--rotate", metavar="DEGREES", help="Turn the array counter-clockwise: adds to every azimuth."),
 ]
 MirrorOption = Annotated[bool, array_option("--mirror", help=MIRROR_HELP)]
+MountOption = Annotated[str, array_option("--mount", metavar="HOW", help=MOUNT_HELP)]
 ProfileOption = Annotated[
     str, engine_option("--profile", metavar="NAME", help="default, low-latency, best (files only) or paper.")
 ]
@@ -71,9 +73,11 @@ def report(error: StreambssError) -> None:
     console.print(Text.assemble(("Error: ", "bold red"), str(error)))
 
 
-def orient(array: "MicArray", rotate: float = 0.0, mirror: bool = False) -> "MicArray":
-    """Apply --mirror and --rotate, and tell the user what to know about this array."""
-    array = (array.mirrored() if mirror else array).rotated(rotate)
+def orient(array: "MicArray", rotate: float = 0.0, mirror: bool = False, mount: str = "flat") -> "MicArray":
+    """Apply --mount, --mirror and --rotate, and tell the user what to know about this array."""
+    from streambss.geometry.array import oriented
+
+    array = oriented(array, mount, mirror, rotate)
     for note in filter(None, [array.ambiguity, array.note]):
         console.print(f"Note: {note}")
     return array

@@ -68,14 +68,17 @@ def separate(
         str | None,
         whole_option(metavar="NAME", help="For stereo: all (the default), paper, or ratio, ica or inverse alone."),
     ] = None,
+    mount: options.MountOption = "flat",
 ) -> None:
     """Separate recordings into a file per talker, or a stereo mix into its parts."""
     from streambss.cli.progress import Display
     from streambss.geometry.array import MicArray
+    from streambss.geometry.mounting import checked_mount
     from streambss.jobs.job import Outcome
     from streambss.jobs.local import run_locally
     from streambss.jobs.plan import plan
 
+    mount = checked_mount(mount)
     values = {
         "--profile": profile.lower(),
         "--no-injection": no_injection,
@@ -97,6 +100,7 @@ def separate(
 
         values |= {"--method": method and method.lower(), "--sources": sources, "--max-talkers": max_talkers}
         values |= {"--array": array, "--rotate": rotate or None, "--mirror": mirror or None}
+        values |= {"--mount": None if mount == "flat" else mount}
         replay(annotations, inputs, out, values | {"--jobs": jobs, "--scheduler": scheduler}, threads, force)
         return
     method = "stream" if method is None else method.lower()
@@ -107,9 +111,12 @@ def separate(
         raise StreambssError("With --scheduler, the cluster's workers set how many jobs run at once. Leave --jobs out.")
     if scheduler is not None and not scheduler.strip():
         raise StreambssError("--scheduler is empty. Give the scheduler's address, as tcp://HOST:PORT.")
-    mics = None if array is None else options.orient(MicArray.load(array), rotate, mirror)
+    if array is None and mount != "flat":
+        raise StreambssError("--mount has no effect without --array. Add that, or leave it out.")
+    mics = None if array is None else options.orient(MicArray.load(array), rotate, mirror, mount)
     runner = METHODS[method].make(method, mics, sources if max_talkers is None else max_talkers, threads, values)
-    planned, complaints = plan(inputs, out, runner, {"method": method, "rotate_deg": rotate, "mirror": mirror}, force)
+    settings = {"method": method, "mount": mount, "rotate_deg": rotate, "mirror": mirror}
+    planned, complaints = plan(inputs, out, runner, settings, force)
 
     with Display(len(planned) + len(complaints), many=planned[0].resumable) as display:
         for complaint in complaints:

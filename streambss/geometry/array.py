@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from streambss.errors import StreambssError
 from streambss.geometry.arrayfile import find_array_file, preset_files, read_array_file
+from streambss.geometry.mounting import STAND_UP, TURN_OVER, checked_mount, lay_down
 
 MIN_MICS, MAX_MICS = 2, 16
 MIN_RATE_HZ, MAX_RATE_HZ = 8000, 192000
@@ -21,6 +22,7 @@ MIN_SPACING_M, MAX_WIDTH_M = 0.001, 2.0
 MAX_CHANNELS = 1024  # libsndfile's own limit
 
 _UPRIGHT = 0.5  # a plane whose normal rises less than this is tilted by more than 60 degrees
+_GRAZING = 0.1  # a direction with less than this along a plane's normal is on neither side of it
 _CUT_NAME_LENGTH = 31  # Windows MME cuts device names here
 _TELLING_LENGTH = 12  # less of a name than this ("ReSpeaker 4") could be another product's
 
@@ -37,6 +39,7 @@ class MicArray:
     device_names: tuple[str, ...]  # parts of the names that operating systems give the device
     advice: str  # what to do when the device offers too few channels
     note: str  # what an owner should know
+    face: np.ndarray | None  # (3,), read-only: the unit vector towards the talkers' side of a mounted array
     _axes: np.ndarray  # where `rotated` and `mirrored` have taken the x, y and z that the array was given in
 
     def __init__(
@@ -50,6 +53,7 @@ class MicArray:
         device_names: Sequence[str] = (),
         advice: str = "",
         note: str = "",
+        face: ArrayLike | None = None,
         _axes: np.ndarray | None = None,
     ) -> None:
         positions = _checked_positions(positions)
@@ -68,6 +72,7 @@ class MicArray:
         vars(self).update(positions=positions, channels=channels, name=name, advice=advice, note=note)
         vars(self).update(_axes=np.eye(3) if _axes is None else _axes)
         vars(self).update(device_channels=device_channels, rate=rate, device_names=device_names)
+        vars(self).update(face=None if face is None else _checked_face(face, self.normal))
 
     @classmethod
     def load(cls, name_or_path: str | Path) -> "MicArray":
@@ -100,14 +105,20 @@ class MicArray:
 
     @property
     def front(self) -> np.ndarray | None:
-        """Where front and back sound the same, the side on which talkers are reported: +y, or else +x, as given."""
+        """Where front and back sound the same, the side on which talkers are reported.
+
+        It is the side of `face`; without one, +y, or else +x, as given.
+        """
         side = self.normal
         if self.is_linear:
             along = np.linalg.svd(self.positions - self.positions.mean(axis=0))[2][0]
-            side = np.cross([0, 0, 1], along) if abs(along[2]) < 0.999 else self._axes[1]
+            ahead = self.face if self.face is not None and abs(self.face[2]) <= _UPRIGHT else self._axes[1]
+            side = np.cross([0, 0, 1], along) if abs(along[2]) < 0.999 else ahead
         elif side is None or abs(side[2]) > _UPRIGHT:
             return None
         side = side / np.linalg.norm(side)
+        if self.face is not None and abs(side @ self.face) >= _GRAZING:
+            return side * np.sign(side @ self.face)
         x, y, _ = self._axes @ side
         return side * np.sign(y if abs(y) > 0.1 else x)
 
@@ -117,9 +128,11 @@ class MicArray:
         from_above = self.positions[:, :2]
         if np.ptp(from_above, axis=0).max() < MIN_SPACING_M:
             return "The microphones lie on a vertical line, which cannot tell azimuths: lay the array flat."
-        if self.front is not None:
+        if (front := self.front) is not None:
             shape = "on a line" if self.is_linear else "in an upright plane"
-            return f"The microphones lie {shape}, so front and back are ambiguous: a talker may be on either side."
+            is_known = self.face is not None and front @ self.face >= _GRAZING
+            side = "talkers are taken to be in front" if is_known else "a talker may be on either side"
+            return f"The microphones lie {shape}, so front and back are ambiguous: {side}."
         return ""
 
     def pick(self, block: np.ndarray) -> np.ndarray:
@@ -137,6 +150,28 @@ class MicArray:
             return block
         raise StreambssError(self._misfit(count))
 
+    def mounted(self, how: str) -> "MicArray":
+        """The array as it is mounted, with `face` towards the talkers. Mirror and rotate it afterwards.
+
+        "flat" leaves it as given. "upright" stands a board up: its +z looks along +y, its +y points up, and its +x
+        goes to -x. A line, or a board that stands already, stays as it is and faces `front`. "ceiling" turns it
+        over about its x axis, face down; a standing board is laid flat first.
+        """
+        how, positions = checked_mount(how), self.positions
+        hangs = self.face is not None and self.face[2] < -_UPRIGHT
+        if how == "flat" or (how == "ceiling" and hangs):
+            return self
+        if hangs:
+            return replace(self, positions=positions @ TURN_OVER, face=None).mounted(how)
+        standing_face = self.face if self.face is not None and self.face[2] <= _UPRIGHT else self.front
+        if how == "upright":
+            if standing_face is not None:
+                return replace(self, face=standing_face)
+            return replace(self, positions=positions @ STAND_UP, face=np.array([0, 1, 0]))
+        if standing_face is not None and not self.is_linear:
+            positions = positions @ lay_down(standing_face)
+        return replace(self, positions=positions @ TURN_OVER, face=np.array([0, 0, -1]))
+
     def rotated(self, degrees: float) -> "MicArray":
         """The array turned counter-clockwise about the z axis, which adds `degrees` to every azimuth."""
         if not math.isfinite(degrees):
@@ -149,7 +184,8 @@ class MicArray:
         return self._moved(np.diag([1, -1, 1]))
 
     def _moved(self, matrix: np.ndarray) -> "MicArray":
-        return replace(self, positions=self.positions @ matrix, _axes=self._axes @ matrix)
+        face = None if self.face is None else self.face @ matrix
+        return replace(self, positions=self.positions @ matrix, face=face, _axes=self._axes @ matrix)
 
     def _misfit(self, count: int) -> str:
         needs = f"{len(self)}, one for each microphone"
@@ -163,6 +199,18 @@ class MicArray:
             remedy = "Choose another array, or list the microphones' channels under `channels` in an array file."
         channels = "1 channel" if count == 1 else f"{count} channels"
         return f"The audio has {channels}, but {self.name!r} needs {needs}. {remedy}"
+
+
+def oriented(array: MicArray, mount: str, mirror: bool, rotate_deg: float) -> MicArray:
+    """Mounted first, so that the mirror and the rotation act on azimuths in the room."""
+    array = array.mounted(mount)
+    return (array.mirrored() if mirror else array).rotated(rotate_deg)
+
+
+def geometry_record(array: MicArray) -> dict[str, Any]:
+    """What shapes a separation, for JSON. `face` is there only if the array has one, so other records stay valid."""
+    record = {"mics": array.positions.round(6).tolist(), "channels": array.channels}
+    return record if array.face is None else record | {"face": (array.face.round(6) + 0.0).tolist()}
 
 
 @cache
@@ -255,6 +303,23 @@ def _checked_positions(mics: Any) -> np.ndarray:
         )
     positions.flags.writeable = False
     return positions
+
+
+def _checked_face(face: Any, normal: np.ndarray | None) -> np.ndarray:
+    is_vector = _is_list(face) and len(face) == 3 and all(_is_number(value) for value in face)
+    if not is_vector or math.hypot(*face) < 1e-9:
+        raise StreambssError(
+            f"`face` must be a direction [x, y, z] towards the talkers, not {str(face)[:80]}. "
+            "Give [0, 0, -1] for an array that hangs from the ceiling, or leave it out and use --mount."
+        )
+    unit = np.array(face, float) / math.hypot(*face)
+    if normal is not None and abs(unit @ normal) < _GRAZING:
+        raise StreambssError(
+            "`face` lies in the plane of the microphones. Point it away from the board, towards the talkers, "
+            "or leave it out and use --mount."
+        )
+    unit.flags.writeable = False
+    return unit
 
 
 def _checked_channels(channels: Any, mics: int) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ MAX_BYTES = 64 * 1024
 _TOML_MICS = re.compile(r"^[^\w\n#]*mics[^\w\n=]*=[^\w\n(]*\[", re.IGNORECASE | re.MULTILINE)  # ODAS has ( ) here
 
 # From the keys of the file to the fields of MicArray.
-_FIELDS = {"mics": "positions", "channels": "channels", "name": "name", "note": "note"}
+_FIELDS = {"mics": "positions", "channels": "channels", "name": "name", "note": "note", "face": "face"}
 _DEVICE_FIELDS = {"names": "device_names", "channels": "device_channels", "rate": "rate", "advice": "advice"}
 
 
@@ -68,6 +68,8 @@ def read_array_file(path: Path) -> dict[str, Any]:
 def _rename(table: dict[str, Any], fields: dict[str, str], label: str) -> dict[str, Any]:
     # A misspelt `channels` that was passed over would silently pick the wrong microphones.
     for key in table:
+        if key == "mount":
+            raise StreambssError(f"{label} has the key 'mount'. Remove it and use --mount, or give `face`.")
         if key not in fields:
             close = get_close_matches(key, fields, n=1)
             remedy = f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(fields)}."

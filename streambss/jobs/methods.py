@@ -14,7 +14,7 @@ from streambss.batch.settings import ITERATIONS, LOW_RANK, Settings, whole
 from streambss.batch.source_models import check_models
 from streambss.engine import checks
 from streambss.engine.arguments import COMPILING, describe
-from streambss.geometry.array import MicArray
+from streambss.geometry.array import MicArray, geometry_record
 from streambss.io.folder import OutputFolder
 from streambss.io.recording import Recording
 from streambss.jobs.job import Advance, Notice, Tell
@@ -38,10 +38,6 @@ def _keep(result: Result, folder: OutputFolder, tell: Tell, warnings: Iterable[s
         tell(Notice(warning, warning=True))
 
 
-def _geometry(array: MicArray | None) -> dict[str, Any] | None:
-    return None if array is None else {"mics": array.positions.round(6).tolist(), "channels": array.channels}
-
-
 class Stream:
     """The engine that `live` runs. `engine` holds the Separator's keyword arguments."""
 
@@ -56,7 +52,7 @@ class Stream:
         checks.thread_count(engine["threads"])
         self.array: MicArray | None = array
         self._array, self._engine, self.blind = array, engine, not engine["injection"]
-        self.recipe = {"method": "stream", "array": _geometry(array)} | engine
+        self.recipe = {"method": "stream", "array": geometry_record(array)} | engine
         del self.recipe["threads"]
 
     def check(self, recording: Recording) -> None:
@@ -77,7 +73,8 @@ class Stream:
             tell(Advance(read, recording.samples))
         _keep(separator.flush(), folder, tell, recording.warnings)
         tell(Advance(read, read))
-        return self._engine | describe(separator) | {"elapsed_s": round(time.perf_counter() - began, 3)}
+        array, elapsed_s = {"name": self._array.name} | geometry_record(self._array), time.perf_counter() - began
+        return self._engine | describe(separator) | {"array": array, "elapsed_s": round(elapsed_s, 3)}
 
 
 class WholeRecording:
@@ -95,7 +92,7 @@ class WholeRecording:
             settings.check_size(0, len(array))
         self.recipe = vars(settings) | {
             "iterations": self._iterations,
-            "array": _geometry(array),
+            "array": None if array is None else geometry_record(array),
             "models": [digest(model) for model in models],
         }
         del self.recipe["threads"]
@@ -163,5 +160,5 @@ class WholeRecording:
             used["bases"] = settings.bases or BASES
         used |= {"models": settings.models} if settings.models else {"start": settings.start}
         if self.array:
-            used["array"] = {"name": self.array.name} | (_geometry(self.array) or {})
+            used["array"] = {"name": self.array.name} | geometry_record(self.array)
         return used

@@ -30,7 +30,7 @@ class Rendering:
     @property
     def array(self) -> MicArray:
         """The scene's array without its device's channel map, which `mixture` does not follow."""
-        return MicArray(self.scene.array.positions, name=self.scene.array.name)
+        return MicArray(self.scene.array.positions, name=self.scene.array.name, face=self.scene.array.face)
 
     @property
     def speaking(self) -> np.ndarray:

@@ -30,6 +30,8 @@ def write_simulation(rendering: Rendering, folder: Path) -> None:
     """Replaces an earlier simulation, so call `check_destination` first. The truth comes last, to mark it whole."""
     rows = "".join(f"    {position},\n" for position in (rendering.array.positions.round(9) + 0.0).tolist())
     array = f"name = {json.dumps(rendering.array.name, ensure_ascii=False)}\nmics = [\n{rows}]\n"
+    if (face := rendering.array.face) is not None:
+        array += f"face = {(face.round(9) + 0.0).tolist()}\n"
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name in FILES:

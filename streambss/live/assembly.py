@@ -10,7 +10,8 @@ from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from streambss.engine.arguments import COMPILING, describe
-from streambss.geometry.array import MicArray
+from streambss.geometry.array import MicArray, geometry_record, oriented
+from streambss.geometry.mounting import checked_mount
 from streambss.live import log
 from streambss.live.devices import list_devices
 from streambss.live.loop import Loop
@@ -71,7 +72,7 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
 
     log.info(f"Array: {array.name}, {len(array)} microphones.")
     fixed: dict[str, Any] = {"method": "stream", "rotate_deg": settings.rotate, "mirror": settings.mirror}
-    fixed |= {"input": name, "input_channels": channels}
+    fixed |= {"mount": checked_mount(settings.mount), "input": name, "input_channels": channels}
     session = Session(source, separator, sinks, settings.duration, partial(_describe, separator, engine | fixed))
     for sink in sinks:
         if isinstance(sink, Recorder):  # it writes summaries along the way
@@ -101,11 +102,12 @@ def stamped(settings: Settings) -> Settings:
 
 def _describe(separator: "Separator", fixed: dict[str, Any]) -> dict[str, Any]:
     steering = {"pinned_deg": list(separator.pinned_deg), "ignored_deg": list(separator.ignored_deg)}
-    return fixed | steering | describe(separator)
+    array = {"name": separator.array.name} | geometry_record(separator.array)
+    return fixed | steering | describe(separator) | {"array": array}
 
 
 def _oriented(array: MicArray, settings: Settings) -> MicArray:
-    array = (array.mirrored() if settings.mirror else array).rotated(settings.rotate)
+    array = oriented(array, settings.mount, settings.mirror, settings.rotate)
     for note in filter(None, [array.ambiguity, array.note]):
         log.info(f"Note: {note}")
     return array

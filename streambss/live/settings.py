@@ -8,6 +8,7 @@ from streambss.engine.arguments import engine_arguments
 from streambss.engine.profiles import PROFILES
 from streambss.errors import StreambssError
 from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ, MicArray
+from streambss.geometry.mounting import checked_mount
 
 MIN_PLAY_BUFFER_S, MAX_PLAY_BUFFER_S = 0.02, 5.0
 STANDARD_STREAM = "-"
@@ -41,6 +42,7 @@ class Settings:
     duration: float | None = None
 
     array: str | MicArray | None = None
+    mount: str = "flat"
     rotate: float = 0.0
     mirror: bool = False
 
@@ -119,6 +121,7 @@ class Settings:
                 f"--play-buffer must be from {MIN_PLAY_BUFFER_S:g} to {MAX_PLAY_BUFFER_S:g} seconds, "
                 f"not {self.play_buffer:g}."
             )
+        checked_mount(self.mount)
         suitable = [name for name, profile in PROFILES.items() if profile.live]
         if self.profile.lower() not in suitable:
             raise StreambssError(

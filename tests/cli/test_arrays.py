@@ -21,6 +21,12 @@ def test_one_array_is_shown_in_full(tmp_path):
     assert ["2", "2", "-0.0250", "0.0000", "0.0000"] in [line.split() for line in shown.splitlines()]
 
 
+def test_an_array_is_shown_as_mounted():
+    shown = arrays("respeaker-usb-v2", "--mount", "upright").stdout
+    assert ["4", "4", "0.0000", "0.0000", "0.0320"] in [line.split() for line in shown.splitlines()]
+    assert "along [0.0, 1.0, 0.0]" in shown and "taken to be in front" in shown
+
+
 def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     (tmp_path / "bar.toml").write_bytes('name = "Küche"\nmics = [[0.03, 0], [0, 0]]'.encode())

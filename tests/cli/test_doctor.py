@@ -80,6 +80,7 @@ def test_one_channel_firmware(capsys, monkeypatch):
         ("--profile best", "for files"),
         ("--rate 16", "16"),
         ("--rotate nan", "number of degrees"),
+        ("--mount wall", "flat, upright or ceiling"),
         ("--max-talkers 0", "talkers"),
     ],
 )

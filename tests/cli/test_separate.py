@@ -108,6 +108,24 @@ def test_rotation_and_mirror_move_the_reported_direction(separate, take, out, fl
     assert [talker["azimuth"] for talker in summary(out)["talkers"]] == pytest.approx([azimuth], abs=5)
 
 
+def test_a_ceiling_mount_turns_the_directions_over_and_is_recorded(separate, take, out):
+    separate(take, "--mount", "Ceiling", "--rotate", 90)
+    written = summary(out)
+    assert [talker["azimuth"] for talker in written["talkers"]] == pytest.approx([90 - AZIMUTH], abs=5)
+    assert (written["mount"], written["array"]["face"]) == ("ceiling", [0, 0, -1])
+
+
+def test_a_rerun_notices_a_mount_that_moves_no_microphone(separate, take, out):
+    assert separate(take.parent, array="kinect-v1")[0] == 0
+    assert "face" not in summary(out / take.stem)["job"]["settings"]["array"]
+    status, messages = separate(take.parent, "--mount", "ceiling", array="kinect-v1")
+    assert status == 1 and "other settings (array)" in messages
+
+
+def test_a_mount_needs_an_array(separate, take):
+    assert "without --array" in separate(take, "--mount", "upright", "--method", "auxiva", array=None)[1]
+
+
 @pytest.mark.parametrize("rate", [8000, 44100, 192000])
 def test_outputs_keep_the_rate_and_length(separate, tmp_path, out, rate):
     audio = soxr.resample(microphones(), RATE, rate)

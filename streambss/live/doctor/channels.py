@@ -84,8 +84,8 @@ def check_sound(array: MicArray, sound: np.ndarray, rate: int, oriented: MicArra
             "Direction",
             "note",
             f"Heard from {', '.join(str(round(azimuth) % 360) for azimuth in hearing.azimuths_deg)} degrees, "
-            f"counter-clockwise from +x. {array.ambiguity}".strip(),
-            "If that is not where the talker was, correct it with --rotate and --mirror.",
+            f"counter-clockwise from +x. {(oriented or array).ambiguity}".strip(),
+            "If that is not where the talker was, correct it with --mount, --rotate and --mirror.",
         )
 
 

@@ -90,6 +90,8 @@ def array_file(array: MicArray, channels: list[int]) -> str:
     """All of it, since a preset cannot be edited."""
     positions = array.positions if array.positions[:, 2].any() else array.positions[:, :2]
     lines = [f"mics = {(np.round(positions, 6) + 0.0).tolist()}", f"channels = {channels}"]
+    if array.face is not None:
+        lines.append(f"face = {(array.face.round(6) + 0.0).tolist()}")
     if array.device_channels:
         lines.append(f"device.channels = {array.device_channels}")
     if array.rate:
