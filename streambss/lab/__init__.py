@@ -1,6 +1,7 @@
 """Simulation, scoring and reports. The names below are the public ones; docs/simulation.md describes them."""
 
 from streambss.lab.builtin import demo_scene, paper_scene
+from streambss.lab.mismatch import Mismatch
 from streambss.lab.rendering import Rendering, render
 from streambss.lab.scene import Scene
 from streambss.lab.scenefile import read_scene
@@ -8,6 +9,7 @@ from streambss.lab.scoring import Ratios, Score, score
 from streambss.lab.sounds import Noise, Speaker
 
 __all__ = [
+    "Mismatch",
     "Noise",
     "Ratios",
     "Rendering",

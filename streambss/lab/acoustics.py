@@ -1,11 +1,16 @@
 """How the array hears a dry signal: from a place, along a path, or from everywhere."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import get_window, oaconvolve
 
 from streambss.geometry.steering import diffuse_coherence
+from streambss.lab.mouth import mouth_responses
+from streambss.lab.postures import Postures
 from streambss.lab.scene import Scene
 from streambss.lab.sounds import Sound
 from streambss.lab.walls import EARLY_ORDER, EARLY_STEP_M, LATE_STEP_M, Walls, image_count
@@ -13,6 +18,14 @@ from streambss.lab.walls import EARLY_ORDER, EARLY_STEP_M, LATE_STEP_M, Walls, i
 IMAGES_AT_ONCE = 5_000_000  # pyroomacoustics holds every image source once for each microphone
 DIFFUSE_FILTER_S = 0.032
 BLOCK = 1 << 18
+
+Responses = Callable[[np.ndarray, int], np.ndarray]  # from a place and the most reflections to (mics, taps)
+
+
+class Route(NamedTuple):
+    times_s: np.ndarray  # (points,)
+    places_m: np.ndarray  # (points, 3)
+    rate: int
 
 
 def _responses(scene: Scene, place: np.ndarray, order: int) -> np.ndarray:
@@ -33,10 +46,17 @@ def _responses(scene: Scene, place: np.ndarray, order: int) -> np.ndarray:
     return np.array([np.pad(response, (0, taps - len(response))) for response in responses], np.float32)
 
 
-def _late_responses(scene: Scene, place: np.ndarray, order: int) -> np.ndarray:
-    responses, early = _responses(scene, place, order), _responses(scene, place, EARLY_ORDER)
+def _late_responses(responses_at: Responses, order: int, place: np.ndarray) -> np.ndarray:
+    responses, early = responses_at(place, order), responses_at(place, EARLY_ORDER)
     responses[:, : early.shape[1]] -= early
     return responses
+
+
+def _lead() -> int:
+    """By how many samples pyroomacoustics delays every response."""
+    import pyroomacoustics as pra
+
+    return int(pra.constants.get("frac_delay_length")) // 2
 
 
 def _add_filtered(heard: np.ndarray, signal: np.ndarray, filters: np.ndarray, at: int) -> None:
@@ -51,44 +71,64 @@ def _add_filtered(heard: np.ndarray, signal: np.ndarray, filters: np.ndarray, at
 def _add_moving(
     heard: np.ndarray,
     signal: np.ndarray,
-    scene: Scene,
-    sound: Sound,
+    at: int,
+    route: Route,
     step_m: float,
     responses_at: Callable[[np.ndarray], np.ndarray],
 ) -> None:
-    import pyroomacoustics as pra
-
-    times_s, places = scene.route(sound)
-    walked_m = np.r_[0, np.linalg.norm(np.diff(places, axis=0), axis=1).cumsum()]
+    """`signal` begins at sample `at` of the scene."""
+    walked_m = np.r_[0, np.linalg.norm(np.diff(route.places_m, axis=0), axis=1).cumsum()]
     steps = int(np.ceil(walked_m[-1] / step_m))
     stops_m = np.linspace(0, walked_m[-1], steps + 1)
     # For each sample, how many steps lie behind. Each stop's share of the signal is a triangle over that count.
-    progress = np.interp(np.arange(len(signal)) / scene.rate, times_s, walked_m * steps / (walked_m[-1] or 1))
-    lead = pra.constants.get("frac_delay_length") // 2  # pyroomacoustics delays every response by this much
+    times_s = (at + np.arange(len(signal))) / route.rate
+    progress = np.interp(times_s, route.times_s, walked_m * steps / (walked_m[-1] or 1))
     for step, stop_m in enumerate(stops_m):
         first, last = np.searchsorted(progress, step - 1, "right"), np.searchsorted(progress, step + 1)
         share = (signal[first:last] * (1 - np.abs(progress[first:last] - step))).astype(np.float32)
         if share.any():
-            place = np.array([np.interp(stop_m, walked_m, axis) for axis in places.T])
-            _add_filtered(heard, share, responses_at(place), int(first) - lead)
+            place = np.array([np.interp(stop_m, walked_m, axis) for axis in route.places_m.T])
+            _add_filtered(heard, share, responses_at(place), at + int(first) - _lead())
 
 
-def hear_placed(signal: np.ndarray, sound: Sound, scene: Scene) -> np.ndarray:
+def _add_placed(
+    heard: np.ndarray, signal: np.ndarray, at: int, route: Route, order: int, responses_at: Responses
+) -> None:
+    if order <= EARLY_ORDER or not np.ptp(route.places_m, axis=0).any():
+        _add_moving(heard, signal, at, route, EARLY_STEP_M, lambda place: responses_at(place, order))
+    else:
+        _add_moving(heard, signal, at, route, EARLY_STEP_M, lambda place: responses_at(place, EARLY_ORDER))
+        _add_moving(heard, signal, at, route, LATE_STEP_M, partial(_late_responses, responses_at, order))
+
+
+def hear_placed(signal: np.ndarray, sound: Sound, scene: Scene, postures: Postures | None = None) -> np.ndarray:
     """(mics, samples), delayed by the time that the sound takes to arrive and no more."""
     heard = np.zeros((len(scene.array), scene.samples), np.float32)
     order = Walls.for_rt60(scene.room_m, scene.rt60_s).order
-    if order <= EARLY_ORDER or not np.ptp(scene.route(sound)[1], axis=0).any():
-        _add_moving(heard, signal, scene, sound, EARLY_STEP_M, lambda place: _responses(scene, place, order))
-    else:
-        _add_moving(heard, signal, scene, sound, EARLY_STEP_M, lambda place: _responses(scene, place, EARLY_ORDER))
-        _add_moving(heard, signal, scene, sound, LATE_STEP_M, lambda place: _late_responses(scene, place, order))
+    route = Route(*scene.route(sound), scene.rate)
+    if postures is None:
+        _add_placed(heard, signal, 0, route, order, partial(_responses, scene))
+        return heard
+    for index, (start, stop) in enumerate(pairwise([*postures.starts.tolist(), len(signal)])):
+        facing_deg = None if postures.facings_deg is None else postures.facings_deg[index]
+        responses_at = partial(mouth_responses, scene, facing_deg=facing_deg, lead=_lead())
+        shifted = route._replace(places_m=route.places_m + postures.shifts_m[index])
+        _add_placed(heard, signal[start:stop], start, shifted, order, responses_at)
     return heard
+
+
+def hear_through(signal: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """(samples,), as one microphone's filter passes it on."""
+    heard = np.zeros((1, len(signal)), np.float32)
+    _add_filtered(heard, signal, taps[None], 0)
+    return heard[0]
 
 
 def hear_diffuse(signals: Iterable[np.ndarray], scene: Scene) -> np.ndarray:
     """Mix one unrelated signal per microphone into a field that comes from everywhere: (mics, samples)."""
     taps = 2 * round(DIFFUSE_FILTER_S * scene.rate / 2)
-    values, vectors = np.linalg.eigh(diffuse_coherence(scene.array.positions, np.fft.rfftfreq(taps, 1 / scene.rate)))
+    positions = scene.array.positions + scene.microphones.offsets_m
+    values, vectors = np.linalg.eigh(diffuse_coherence(positions, np.fft.rfftfreq(taps, 1 / scene.rate)))
     # Of all square roots of the coherence, the symmetric one is smooth over frequency and so makes short filters.
     root = (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.transpose(0, 2, 1)
     filters = np.fft.fftshift(np.fft.irfft(root.T), axes=-1) * get_window("hann", taps)

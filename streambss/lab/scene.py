@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 
 import numpy as np
 
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray
 from streambss.lab import checks
+from streambss.lab.mismatch import Microphones, Mismatch
 from streambss.lab.sounds import MAX_DURATION_S, MAX_SIDE_M, Noise, Sound, Speaker
 from streambss.lab.walls import LATE_STEP_M, Walls, image_count
 
@@ -19,6 +21,10 @@ MAX_SEED = 2**32 - 1
 MAX_SPEED_M_S = 10
 MIN_CLEARANCE_M = 0.05
 TABLE_HEIGHT_M = 1.0
+BELOW_CEILING_M = 0.1
+HANGING = -0.5  # an array whose face has a lower z than this hangs from the ceiling
+
+TALKER_STREAM, NOISE_STREAM, SENSOR_STREAM, MISMATCH_STREAM, POSTURE_STREAM = range(5)  # of random numbers
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,11 @@ class Scene:
     duration_s: float = 20.0
     room_m: Sequence[float] = (6.0, 5.0, 2.8)
     rt60_s: float = 0.3  # 0: no reflections
-    array_position_m: Sequence[float] | None = None  # None: on a table near the middle of the room
+    array_position_m: Sequence[float] | None = None  # None: near the middle of the room, on a table or the ceiling
     sensor_noise_db: float = -40.0  # white, independent at each microphone; -inf: none
     rate: int = 16_000
     seed: int = 0
+    mismatch: Mismatch | None = None  # None: ideal microphones
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -52,6 +59,7 @@ class Scene:
         if self.array_position_m is not None:
             checks.settle(self, array_position_m=checks.point("array_position_m", self.array_position_m, 0, MAX_SIDE_M))
         self._check_size()
+        self._check_mismatch()
         walls = Walls.for_rt60(self.room_m, self.rt60_s)
         with checks.blaming("the array"):
             self._check_inside(self.microphones_m, "Change array_position_m or enlarge room_m.")
@@ -71,12 +79,21 @@ class Scene:
         """The middle of the microphones, from which directions are measured."""
         if self.array_position_m is not None:
             return np.array(self.array_position_m)
+        hangs = self.array.face is not None and self.array.face[2] < HANGING
+        top_m = self.array.positions[:, 2].max() - self.array.positions[:, 2].mean()
+        height_m = self.room_m[2] - BELOW_CEILING_M - top_m if hangs else min(TABLE_HEIGHT_M, 0.4 * self.room_m[2])
         # Off the room's planes of symmetry, where reflections would arrive in pairs.
-        return np.array([0.48 * self.room_m[0], 0.47 * self.room_m[1], min(TABLE_HEIGHT_M, 0.4 * self.room_m[2])])
+        return np.array([0.48 * self.room_m[0], 0.47 * self.room_m[1], height_m])
+
+    @cached_property
+    def microphones(self) -> Microphones:
+        """The gains and other faults that the seed draws from `mismatch`."""
+        return (self.mismatch or Mismatch()).draw(len(self.array), np.random.default_rng([self.seed, MISMATCH_STREAM]))
 
     @property
     def microphones_m(self) -> np.ndarray:
-        return self.centre_m + self.array.positions - self.array.positions.mean(axis=0)
+        """Where they truly are in the room: (mics, 3)."""
+        return self.centre_m + self.array.positions - self.array.positions.mean(axis=0) + self.microphones.offsets_m
 
     def labelled_sounds(self) -> Iterator[tuple[str, Sound]]:
         for kind, sounds in ("talker", self.talkers), ("noise", self.noises):
@@ -91,10 +108,13 @@ class Scene:
         times_s = np.interp(np.arange(360 * (len(reached_s) - 1) + 1) / 360, np.arange(len(reached_s)), reached_s)
         return times_s, self.positions(sound, times_s)
 
-    def directions(self, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """True azimuths and elevations in degrees: (talkers, times) each."""
+    def directions(self, times_s: np.ndarray, shifts_m: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Azimuths and elevations in degrees, (talkers, times) each, of the places plus `shifts_m` (talkers, times, 3).
+
+        Only a Rendering knows when a talker shifts, so take the true directions from there.
+        """
         offsets = np.array([self.positions(talker, times_s) - self.centre_m for talker in self.talkers])
-        x, y, z = offsets.reshape(len(self.talkers), len(times_s), 3).transpose(2, 0, 1)
+        x, y, z = (offsets.reshape(len(self.talkers), len(times_s), 3) + shifts_m).transpose(2, 0, 1)
         return np.degrees(np.arctan2(y, x)).round(9) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
 
     def _path_m(self, sound: Sound) -> float:
@@ -108,6 +128,14 @@ class Scene:
             raise StreambssError(
                 f"the scene is too large to hold in memory. Lower duration_s to {longest_s}, or lower the rate."
             )
+
+    def _check_mismatch(self) -> None:
+        if self.mismatch is None:
+            return
+        if not isinstance(self.mismatch, Mismatch):
+            raise StreambssError("mismatch must be a Mismatch, such as Mismatch(gain_spread_db=1).")
+        with checks.blaming("mismatch"):
+            self.mismatch.check_fits(len(self.array))
 
     def _check_inside(self, places: np.ndarray, remedy: str) -> None:
         outside = ((places < 1e-3) | (places > np.array(self.room_m) - 1e-3)).any(axis=1)
@@ -124,7 +152,10 @@ class Scene:
             return
         times_s, places = self.route(sound)
         self._check_inside(places, "Move it nearer to the array or enlarge room_m.")
-        if np.linalg.norm(places[:, None] - self.microphones_m, axis=-1).min() < MIN_CLEARANCE_M:
+        shift_m = sound.shift_m if isinstance(sound, Speaker) else 0.0
+        for corner in np.array([[1, 1, 0], [-1, -1, 0]]) * shift_m:
+            self._check_inside(places + corner, "Lower shift_m, or move the talker away from the wall.")
+        if np.linalg.norm(places[:, None] - self.microphones_m, axis=-1).min() - shift_m < MIN_CLEARANCE_M:
             raise StreambssError(f"it comes within {MIN_CLEARANCE_M:g} m of a microphone. Move it further away.")
         if self._path_m(sound) > MAX_PATH_M:
             raise StreambssError(f"its path is longer than {MAX_PATH_M} m. Shorten it.")

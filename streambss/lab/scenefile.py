@@ -1,4 +1,4 @@
-"""Scene files: TOML whose keys are the fields of Scene, Speaker and Noise."""
+"""Scene files: TOML whose keys are the fields of Scene, Mismatch, Speaker and Noise, and the array's `mount`."""
 
 import os
 from collections.abc import Collection
@@ -12,11 +12,13 @@ from streambss.geometry.array import MicArray
 from streambss.geometry.arrayfile import preset_files
 from streambss.lab import checks
 from streambss.lab.clips import NOISES, VOICES, clip_paths
+from streambss.lab.mismatch import Mismatch
 from streambss.lab.scene import Scene
 from streambss.lab.sounds import Noise, Speaker
 from streambss.textfiles import read_toml
 
 MAX_BYTES = 64 * 1024
+_TOP_KEYS = (*(field.name for field in fields(Scene)), "mount")
 
 
 def read_scene(path: str | Path) -> Scene:
@@ -26,7 +28,9 @@ def read_scene(path: str | Path) -> Scene:
         _check_keys(table, Scene)
         if "array" not in table:
             raise StreambssError('there is no array. Add a line such as array = "respeaker-usb-v2" at the top.')
-        table["array"] = _array(table["array"], folder)
+        table["array"] = _array(table["array"], folder).mounted(table.pop("mount", "flat"))
+        if "mismatch" in table:
+            table["mismatch"] = _mismatch(table["mismatch"])
         for key, kind, label in ("talkers", Speaker, "talker"), ("noises", Noise, "noise"):
             entries = table.get(key, [])
             if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
@@ -47,18 +51,28 @@ def array_file(scene_path: Path) -> Path | None:
 
 
 def _check_keys(table: dict[str, Any], kind: type) -> None:
-    known = [field.name for field in fields(kind)]
+    known = _TOP_KEYS if kind is Scene else [field.name for field in fields(kind)]
     for key in table:
         if key in known:
             continue
         close = [name for name in known if name.startswith(f"{key}_")] or get_close_matches(key, known, 1, 0.7)
-        if key in Scene.__annotations__:
-            remedy = "Move it above the first [[talkers]] or [[noises]] line."
+        if key in _TOP_KEYS:
+            remedy = "Move it above the first [mismatch], [[talkers]] or [[noises]] line."
+        elif key in Mismatch.__annotations__:
+            remedy = "Put it under a line [mismatch]."
         elif close:
             remedy = f"Did you mean {close[0]}?"
         else:
             remedy = f"The keys here are {', '.join(known)}."
         raise StreambssError(f"the key {key[:60]!r} is unknown here. {remedy}")
+
+
+def _mismatch(table: Any) -> Mismatch:
+    if not isinstance(table, dict):
+        raise StreambssError("write the line [mismatch], in single brackets, with keys such as gain_spread_db below.")
+    with checks.blaming("mismatch"):
+        _check_keys(table, Mismatch)
+        return Mismatch(**table)
 
 
 def _beside(name: str, folder: Path) -> Path:

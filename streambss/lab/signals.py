@@ -55,17 +55,19 @@ def _utterances(talker: Speaker, scene: Scene, rng: np.random.Generator) -> Iter
             return
 
 
-def speech(talker: Speaker, scene: Scene, rng: np.random.Generator) -> np.ndarray:
-    """(samples,): the first word begins at `start_s`."""
+def speech(talker: Speaker, scene: Scene, rng: np.random.Generator) -> tuple[np.ndarray, list[int]]:
+    """The track (samples,), whose first word begins at `start_s`, and the middle sample of each pause in it."""
     track, span = np.zeros(scene.samples, np.float32), extent(talker, scene)
-    at = span.start
+    at, starts, ends = span.start, [], []
     for utterance in _utterances(talker, scene, rng):
         words = _faded(utterance[: span.stop - at], scene.rate)
         track[at : at + len(words)] = words
+        starts.append(at)
+        ends.append(at + len(words))
         at += len(words) + round(rng.uniform(*np.broadcast_to(talker.pause_s, 2)) * scene.rate)
         if at >= span.stop:
             break
-    return track
+    return track, [(end + start) // 2 for end, start in zip(ends[:-1], starts[1:], strict=True)]
 
 
 def _coloured(kind: str, samples: int, rate: int, rng: np.random.Generator) -> np.ndarray:

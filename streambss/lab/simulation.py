@@ -80,7 +80,12 @@ def _truth(rendering: Rendering) -> dict[str, Any]:
     settings = asdict(scene) | {"array": scene.array.name, "array_position_m": scene.centre_m.round(6).tolist()}
     if np.isinf(scene.sensor_noise_db):
         settings["sensor_noise_db"] = None  # JSON has no infinity
-    return {"scene": settings, "talkers": talkers, "time": times_s.tolist()}
+    microphones = {
+        "gains_db": (scene.microphones.gains_db.round(3) + 0.0).tolist(),
+        "polarities": scene.microphones.polarities.tolist(),
+        "offsets_m": (scene.microphones.offsets_m.round(6) + 0.0).tolist(),
+    }
+    return {"scene": settings, "microphones": microphones, "talkers": talkers, "time": times_s.tolist()}
 
 
 def _compact_json(value: Any) -> str:

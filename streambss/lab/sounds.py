@@ -14,6 +14,7 @@ from streambss.lab import checks
 MAX_DURATION_S = 3600
 MAX_SIDE_M = 50
 MAX_WAYPOINTS = 100
+MAX_SHIFT_M = 0.5
 DEFAULT_DISTANCE_M = 1.2
 
 _POLAR_RANGES = {"azimuth_deg": (-3600, 3600), "elevation_deg": (-90, 90), "distance_m": (0.1, MAX_SIDE_M)}
@@ -106,6 +107,9 @@ class Speaker(Sound):
 
     pause_s: float | Sequence[float] = (0.3, 1.0)  # one length, or the shortest and the longest
     repeat: bool = True  # begin again when the utterances run out
+    # Counter-clockwise from facing the array: one angle, or a range to draw from for each utterance.
+    facing_deg: float | Sequence[float] | None = None  # None: equally loud in all directions
+    shift_m: float = 0.0  # each utterance comes from within this distance of the place, at the same height
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -117,6 +121,12 @@ class Speaker(Sound):
         if not isinstance(self.repeat, bool):
             raise StreambssError("repeat must be true or false, without quotes.")
         checks.settle(self, pause_s=(pauses[0], pauses[-1]))
+        checks.settle(self, shift_m=checks.number("shift_m (in metres)", self.shift_m, 0, MAX_SHIFT_M))
+        if self.facing_deg is not None:
+            facings = checks.numbers("facing_deg", self.facing_deg, -360, 360)
+            if len(facings) > 2 or facings[0] > facings[-1]:
+                raise StreambssError("facing_deg must be one angle, or [lowest, highest], such as [-60, 60].")
+            checks.settle(self, facing_deg=(facings[0], facings[-1]))
 
 
 @dataclass(frozen=True)

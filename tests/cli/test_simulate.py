@@ -56,6 +56,18 @@ def test_the_files_hold_the_rendering_and_the_array_fits_them(capsys):
     assert json.loads(Path("sim/truth.json").read_text())["scene"]["sensor_noise_db"] is None
 
 
+def test_the_manuals_real_room_keeps_its_faults_out_of_the_array_file(capsys):
+    Path("scene.toml").write_text(re.findall("```toml\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)[1])
+    succeed(capsys, "simulate", "scene.toml", "--out", "sim")
+    array, truth = MicArray.load("sim/array.toml"), json.loads(Path("sim/truth.json").read_text())
+    np.testing.assert_allclose(array.positions, MicArray.load("respeaker-usb-v2").mounted("upright").positions)
+    assert array.face.tolist() == [0, 1, 0]
+    assert truth["microphones"]["polarities"] == [1, 1, -1, 1]
+    assert 0 < np.abs(truth["microphones"]["gains_db"]).max() <= 1.5
+    assert 0 < np.abs(truth["microphones"]["offsets_m"]).max() <= 0.001
+    assert 0 < np.ptp(truth["talkers"][0]["azimuth"]) < 6
+
+
 def test_results_are_replaced_only_with_force_and_none_go_stale(capsys):
     Path("scene.toml").write_text(SHORT + 2 * TALKER)
     succeed(capsys, "simulate", "scene.toml", "--out", "sim")

@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streambss import StreambssError
-from streambss.lab import Noise, Scene, Speaker, read_scene, render
+from streambss.lab import Mismatch, Noise, Scene, Speaker, read_scene, render
 from streambss.lab.clips import clip_paths
 
 ARRAY = 'array = "respeaker-usb-v2"\n'
 TALKER = ARRAY + "[[talkers]]\n"
+MISMATCH = ARRAY + "[mismatch]\n"
 PLACED = TALKER + "azimuth_deg = 10\n"
 
 
@@ -69,6 +70,19 @@ def test_paths_start_from_the_scene_file(tmp_path, array):
         (ARRAY + "[[noises]]\n" * 13, "at most 12"),
         (ARRAY + '[[noises]]\naudio = "fna"', "noise 1: .* fan, pink, white"),
         (ARRAY + "rt60_s = 1\n[[talkers]]\nazimuth_deg = [0, 3000]", "too long to render"),
+        (ARRAY + 'mount = "wall"', "flat, upright or ceiling"),
+        (ARRAY + "gain_spread_db = 1", r"under a line \[mismatch\]"),
+        (ARRAY + "[[mismatch]]", "single brackets"),
+        (MISMATCH + 'mount = "ceiling"', "Move it above"),
+        (MISMATCH + "gain_spread = 1", "mismatch: .*Did you mean gain_spread_db"),
+        (MISMATCH + "gains_db = 3", "each of the 4 microphones, not 1. .* gain_spread_db"),
+        (MISMATCH + "inverted = [0]", "counted from 1"),
+        (MISMATCH + "inverted = 5", "from 1 to 4"),
+        (MISMATCH + "position_error_m = 2", "in metres"),
+        (PLACED + "facing_deg = [60, -60]", "lowest, highest"),
+        (PLACED + "shift_m = 10", "in metres"),
+        (PLACED + "distance_m = 0.3\nshift_m = 0.3", "of a microphone"),
+        (TALKER + "position_m = [0.1, 1, 1]\nshift_m = 0.2", "Lower shift_m"),
         (TALKER, "talker 1: a talker needs a place"),
         (TALKER + "position_m = [7, 1, 1]", "talker 1: .* outside"),
         (TALKER + "position_m = [[2, 2.35, 1], [4, 2.35, 1]]", "of a microphone"),
@@ -105,7 +119,7 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=3).map(lambda items: f"[{', '.join(items)}]"),
     max_leaves=6,
 )
-KEYS = [(kind, field.name) for kind in (Scene, Speaker, Noise) for field in fields(kind)]
+KEYS = [(kind, field.name) for kind in (Scene, Speaker, Noise, Mismatch) for field in fields(kind)]
 
 
 @settings(derandomize=True, deadline=None, max_examples=400, database=None)
@@ -115,12 +129,14 @@ def test_any_values_give_finite_sound_or_a_message(tmp_path_factory, changes):
         Scene: {"array": "[[0, 0], [0.1, 0]]", "duration_s": 0.2, "rt60_s": 0},
         Speaker: {"azimuth_deg": 0},
         Noise: {},
+        Mismatch: {},
     }
     for (kind, key), value in changes.items():
         tables[kind][key] = value
     bodies = ["".join(f"{key} = {value}\n" for key, value in table.items()) for table in tables.values()]
+    layout = "{}[[talkers]]\n{}[[noises]]\n{}" + ("[mismatch]\n{}" if tables[Mismatch] else "")
     try:
-        truth = render(read(tmp_path_factory.mktemp("scene"), "{}[[talkers]]\n{}[[noises]]\n{}".format(*bodies)))
+        truth = render(read(tmp_path_factory.mktemp("scene"), layout.format(*bodies)))
     except StreambssError as error:
         assert "\n" not in str(error)
     else:
