@@ -15,7 +15,7 @@ from streambss.lab.walls import Walls, image_count
 
 NOMINAL_DBFS = -30  # the RMS level that a scene's 0 dB stands for
 HIGHEST_PEAK = 0.95
-MAX_POSTURE_IMAGES = 20_000_000_000  # over all utterances and microphones: some minutes of work
+MAX_POSTURE_IMAGES = 6_000_000_000  # over all utterances and microphones: some minutes of work
 
 
 @dataclass(frozen=True, eq=False)
