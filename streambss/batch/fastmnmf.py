@@ -35,7 +35,7 @@ class FastMnmf(Method):
         self.silence_spare_bases()
         return model.cost(self.frames)
 
-    def images(self) -> np.ndarray:
+    def raw_images(self) -> np.ndarray:
         """By the multichannel Wiener filter."""
         model, mixture = self.model, self.mixture
         blocks, frames = mixture.X.shape[:2]

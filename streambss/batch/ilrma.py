@@ -33,7 +33,8 @@ class ConsistentIlrma(Ilrma):
 
     def step(self) -> float:
         mixture, stft = self.mixture, self.mixture.stft
-        consistent = mixture.to_lanes(stft.forward(stft.inverse(self.images(), mixture.samples) / mixture.peak))
+        waveforms = stft.inverse(self.raw_images(), mixture.samples) / mixture.peak
+        consistent = mixture.to_lanes(stft.forward(waveforms))
         heard = np.square(np.abs(mixture.heard(self.model.A) / mixture.peak))
         heard = np.maximum(heard, FAINT**2 * heard.max(1, keepdims=True) + 1e-20)
         write_powers(consistent, to_lanes(1 / heard[:, : self.count]), mixture.gains, self.model.P)

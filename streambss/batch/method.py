@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from streambss.batch import start
+from streambss.batch.cancellation import limit_cancellation
 from streambss.batch.mixture import Mixture
 from streambss.batch.settings import Settings
 from streambss.batch.state import State
@@ -55,7 +56,14 @@ class Method(ABC):
         """One iteration. Returns the cost after it."""
 
     def images(self) -> np.ndarray:
-        """Each source as the reference microphone hears it, by projection back: (sources, frames, bins)."""
+        """Each source as the reference microphone hears it: (sources, frames, bins)."""
+        images, mixture = self.raw_images(), self.mixture
+        heard = mixture.filtered(mixture.unwhitener[:, [mixture.reference]])[0]
+        limit_cancellation(images, heard)
+        return images
+
+    def raw_images(self) -> np.ndarray:
+        """The images as the model has them, by projection back."""
         rows = self.mixture.heard(self.model.A)[..., None] * complex_from_lanes(self.model.Q)
         return self.mixture.filtered(rows[:, : self.count])
 

@@ -92,7 +92,9 @@ def test_a_stored_state_resumes_in_another_run(models):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["silent", "dead", "first dead", "identical", "constant", "gaps", "tone", "faint"])
+@pytest.mark.parametrize(
+    "name", ["silent", "dead", "first dead", "identical", "constant", "gaps", "tone", "square", "faint"]
+)
 def test_degenerate_input_gives_finite_sources(models, name):
     speech, time = room().mixture[RATE : 3 * RATE], np.arange(2 * RATE)[:, None]
     audio = {
@@ -103,6 +105,7 @@ def test_degenerate_input_gives_finite_sources(models, name):
         "constant": np.ones_like(speech),
         "gaps": speech * (time % RATE < RATE / 2),
         "tone": np.sin(0.3 * time + np.arange(4)),
+        "square": np.sign(np.sin(0.19 * time + np.arange(4))),
         "faint": speech * 1e-25,
     }[name]
     for mics in 2, 4:
