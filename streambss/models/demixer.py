@@ -9,6 +9,7 @@ from streambss.models.team import Span, Team
 
 FLOOR = 1e-6  # under each source's variance: without it, nulling a few frames would lower the cost for ever
 ROUNDING = 1e-6  # of the cost
+LONGEST_ROW = 30  # of Q. On whitened speech at unit power, ILRMA's own rows stay under 10
 
 
 class Demixer(Parameters):
@@ -57,6 +58,20 @@ class Demixer(Parameters):
 
         self.team.share(self.blocks, bases_job)
         self.team.share((0, len(frames)), activations_job)
+
+    def limit_rows(self, frames: np.ndarray) -> None:
+        """Shorten the sources' rows of Q, with the same model: q <- q / c, w <- w / c^2, c = max(1, |q| / LONGEST_ROW).
+
+        The scale that w and h can trade goes into h, so that neither drifts.
+        """
+        own = np.s_[:, : len(self.chosen)]
+        excess = np.maximum(1, np.sqrt(np.square(self.Q[own]).sum((2, 3))) / LONGEST_ROW)  # (blocks, N, 16)
+        self.Q[own] /= excess[:, :, None, None]
+        self.A[own] *= excess[:, :, None, None]
+        self.W[own] /= np.square(excess[:, :, None])
+        sources.normalise(self.factors, self.past_bases, self.chosen, self._work.reshape(-1), self.bases)
+        np.maximum(self.W, sources.FACTOR_FLOOR, out=self.W)
+        self.project(frames)
 
     def update_space(self, frames: np.ndarray, variances: np.ndarray | None = None) -> float:
         """Update Q, with the sources' `variances` (blocks, T, N, 16) if given, else the model's. Returns the cost."""

@@ -7,6 +7,8 @@ import pytest
 
 from streambss import Separation
 from streambss.batch.cancellation import LIMIT, limit_cancellation
+from streambss.kernels.layout import complex_from_lanes
+from streambss.models.demixer import LONGEST_ROW
 from tests.engine.scenes import RATE, pair
 
 BLIND = ["fastmnmf", "auxiva", "ilrma", "consistent-ilrma"]
@@ -72,3 +74,36 @@ def test_a_source_may_not_cancel_the_background_either():
     images = (heard + 100 * excess)[None]
     limit_cancellation(images, heard)
     assert np.abs(images).max() < np.abs(heard).max()
+
+
+@pytest.mark.parametrize("name", ["chirp", "hum"])
+def test_leakage_does_not_drive_consistent_ilrma_to_cancel(name):
+    """On the model's own images, where `limit_cancellation` cannot hide it. The median leaves chance out."""
+    peaks = []
+    for seed in range(7):
+        audio = tonal(name, seed)
+        run = Separation(audio, RATE, "consistent-ilrma", seed=seed)
+        run.iterate(15)
+        peaks.append(np.abs(run._mixture.stft.inverse(run._method.raw_images(), len(audio))).max())
+    assert np.median(peaks) < 2
+
+
+def test_the_rows_of_consistent_ilrma_do_not_run_away():
+    run = Separation(tonal("square", 0), RATE, "consistent-ilrma")
+    run.iterate(300)
+    assert np.linalg.norm(complex_from_lanes(run._method.model.Q), axis=2).max() < 100 * LONGEST_ROW
+
+
+def test_limiting_the_rows_keeps_the_model():
+    run = Separation(pair().mixture[3 * RATE : 5 * RATE], RATE, "ilrma", sources=2)
+    run.iterate(5)
+    model, frames = run._method.demixer, run._mixture.frames
+    model.Q[::2, 0] *= 1000
+    model.A[::2, 0] /= 1000
+    model.W[::2, 0] *= 1000**2
+    model.project(frames)
+    cost, sources = model.cost(frames), run.sources()
+    model.limit_rows(frames)
+    assert np.linalg.norm(complex_from_lanes(model.Q), axis=2).max() == pytest.approx(LONGEST_ROW, rel=1e-5)
+    assert model.cost(frames) == pytest.approx(cost, abs=1e-3)
+    np.testing.assert_allclose(run.sources(), sources, atol=1e-5)
