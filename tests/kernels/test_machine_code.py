@@ -33,6 +33,8 @@ with announce_compiling(lambda: compiled.append("while separating")):
 print(json.dumps([compiled, gains]))
 """
 
+PLAIN_CPU = os.environ.get("NUMBA_CPU_NAME") == "generic"
+
 
 def separate(**environment):
     done = subprocess.run(
@@ -42,6 +44,7 @@ def separate(**environment):
     return json.loads(done.stdout)
 
 
+@pytest.mark.skipif(PLAIN_CPU, reason="would compare the plain CPU with itself")
 def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
     generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     compiled, gains = separate(**generic)
@@ -61,5 +64,8 @@ def test_every_kernel_releases_the_gil():
 def test_the_arithmetic_is_in_vector_instructions():
     fresh = njit(spatial.gather_covariances.py_func)  # cached code cannot be inspected
     fresh(aligned(3, 4, 2, WIDTH), aligned(3, 4, WIDTH), np.arange(3), aligned(10, 4, 2, WIDTH), size(4))
-    products = re.findall(r"(?:mul|fn?m(?:add|sub)\d+)([ps])s\b", fresh.inspect_asm(fresh.signatures[0]))
+    assembly = fresh.inspect_asm(fresh.signatures[0])
+    products = re.findall(r"(?:mul|fn?m(?:add|sub)\d+)([ps])s\b", assembly)
     assert set(products) == {"p"}
+    if PLAIN_CPU:  # the run that asks for one is worth nothing unless numba obeys
+        assert not re.search(r"vfn?m(?:add|sub)|%[yz]mm", assembly)
