@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
     from streambss.io.utterances import Utterance
-    from streambss.results import Candidate, Result, Talker
+    from streambss.results import Calibration, Candidate, Result, Talker
     from streambss.stereo.splitting import StereoParts, split_stereo
 
 __all__ = [
+    "Calibration",
     "Candidate",
     "Denoised",
     "MicArray",
@@ -36,6 +37,7 @@ __all__ = [
 
 # Imported on first use, so that `streambss --help` does not wait for numba.
 _HOMES = {
+    "Calibration": "results",
     "Candidate": "results",
     "Denoised": "denoising.denoiser",
     "MicArray": "geometry.array",

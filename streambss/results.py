@@ -27,6 +27,15 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Calibration:
+    """What the sound has shown about the microphones, and is being corrected. Each field has an entry for each."""
+
+    gains_db: tuple[float | None, ...]  # over the mean gain; None until it is known, or with no neighbour to compare
+    inverted: tuple[bool, ...]
+    places: tuple[int, ...]  # which of the array's positions, counted from 0, each one really has
+
+
+@dataclass(frozen=True)
 class Result:
     """A stretch of separated sound. Laid end to end, the results cover the input sample for sample."""
 

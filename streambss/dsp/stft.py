@@ -10,14 +10,18 @@ def _rise(length: int) -> np.ndarray:
     return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length)
 
 
-def window_pair(length: int, hop: int, delay: int, fall: int) -> tuple[np.ndarray, np.ndarray]:
+def window_pair(length: int, hop: int, delay: int, fall: int, fade: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """An analysis window that dies away over its last `fall` samples, and the last `delay` of its synthesis window.
 
-    Their product overlap-adds to exactly 1.
+    Their product overlap-adds to exactly 1. With a `fade`, that product takes only the oldest hop of those samples,
+    and fades into the next over so many: the oldest are separated best, since most of what follows them is known.
     """
     analysis = np.r_[_rise(length - fall), _rise(fall)[::-1]]
     synthesis = analysis[-delay:].copy()
-    if delay < length:
+    if fade:
+        synthesis = np.r_[_rise(fade), np.ones(hop - fade), _rise(fade)[::-1], np.zeros(delay - hop - fade)] ** 2
+        synthesis /= analysis[-delay:]
+    elif delay < length:
         ramp = max(delay - fall, delay // 2)
         synthesis[:ramp] *= _rise(ramp) ** 2
     overlap = np.bincount(np.arange(delay) % hop, analysis[-delay:] * synthesis)

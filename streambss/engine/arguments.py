@@ -1,9 +1,11 @@
 """Between a user's options and the Separator: its arguments, and what to tell about it."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from streambss.errors import StreambssError
+from streambss.geometry.array import geometry_record
 
 if TYPE_CHECKING:
     from streambss.engine.separator import Separator
@@ -46,7 +48,8 @@ def describe(separator: "Separator") -> dict[str, Any]:
     """The engine's settings and counts, for summary.json."""
     array = separator.array
     return {
-        "array": {"name": array.name, "mics": array.positions.round(6).tolist(), "channels": array.channels},
+        "array": {"name": array.name} | geometry_record(array),
+        "calibration": asdict(separator.calibration),
         "profile": separator.profile,
         "slots": separator.slots,
         "lookahead_s": separator.lookahead_s,

@@ -47,18 +47,18 @@ class Core:
         self._frame = aligned(*frames.frame.shape)
         self._held: deque[tuple[int, float, np.ndarray]] = deque()
 
-    def inject(self, slot: int, direction: np.ndarray) -> None:
-        steering = self._frames.steering(direction)
+    def inject(self, slot: int, direction: np.ndarray, curvature: float = 0.0) -> None:
+        steering = self._frames.steering(direction, curvature)
         self.online.inject(slot, steering)
         if self._covariances:
-            self._covariances.steer(slot, steering, 0.0)
+            self._covariances.steer(slot, steering, np.zeros(len(steering)))
         for each in self._filters:
             each.welcome(slot)
 
-    def steer(self, slot: int, direction: np.ndarray) -> None:
+    def steer(self, slot: int, direction: np.ndarray, curvature: float = 0.0) -> None:
         """A talker has moved."""
         if isinstance(self.online, SteadyModel):
-            steering = self._frames.steering(direction)
+            steering = self._frames.steering(direction, curvature)
             likeness = self.online.steer(slot, steering)
             if self._covariances:
                 self._covariances.steer(slot, steering, likeness)

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from streambss.geometry.steering import diffuse_coherence, steering_vectors, whitener
+from streambss.geometry.steering import diffuse_coherence, leads_m, steering_vectors, whitener
 from streambss.kernels import hops, matrices
 from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
 
 TOP_HZ = 8000  # the models stop here; what lies above follows the band below
 LOADING = 0.005  # of the whitener; also the sensor noise that a diffuse field is taken to come with
 TILT_HZ = 500  # speech falls off above this
+USUAL_DISTANCE_M = 1.4  # of a talker, where the array is too small to tell
+NEAREST = 0.3  # of a talker's distance from the centre: no microphone is taken to be nearer to them
 DITHER = 1e-4  # of a frame's level: keeps every covariance regular, whatever the input lacks
 DITHER_FRAMES = 67
 
@@ -57,9 +59,11 @@ class Frames:
         coherence = diffuse_coherence(self._positions, self._frequencies_hz) + LOADING * np.eye(len(self._mics))
         return self._whitener.swapaxes(1, 2) @ coherence @ self._whitener
 
-    def steering(self, direction: np.ndarray) -> np.ndarray:
-        """Unit vectors, laid out as a frame."""
-        wave = steering_vectors(self._positions, direction, self._frequencies_hz).T
+    def steering(self, direction: np.ndarray, curvature: float) -> np.ndarray:
+        """Unit vectors, laid out as a frame. At the lowest frequencies, level tells more about direction than phase."""
+        nearness = curvature or 1 / USUAL_DISTANCE_M
+        distances = np.maximum(1 - nearness * leads_m(self._positions, direction, nearness), NEAREST)
+        wave = (steering_vectors(self._positions, direction, self._frequencies_hz, curvature) / distances).T
         white = aligned(*self.frame.shape)
         self._whiten(np.array([wave.real, wave.imag], np.float32, order="C"), white)
         white /= np.sqrt(np.square(white).sum((1, 2), keepdims=True))

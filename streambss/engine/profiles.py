@@ -9,8 +9,9 @@ MANY_MICS = 8
 class Profile:
     hop_ms: int = 32
     window_ms: int = 192  # long enough to hold most of a room's response
-    fall_ms: int = 40  # the analysis window's falling flank
+    fall_ms: int = 48  # the analysis window's falling flank
     synthesis_ms: int = 80  # the look-ahead, unless frames are held
+    fade_ms: int = 8  # from one frame's output to the next; 0 overlaps them as far as the look-ahead allows
     held_frames: int = 0  # a frame is filtered this much later, by models that have heard what follows it
 
     minibatch_frames: int = 48
@@ -40,14 +41,22 @@ class Profile:
 PROFILES = {
     "default": Profile(),
     "low-latency": Profile(
-        hop_ms=8, window_ms=128, fall_ms=8, synthesis_ms=16, hops_per_frame=4, hops_per_update=32, filter_steps=(1, 1)
+        hop_ms=8,
+        window_ms=128,
+        fall_ms=8,
+        synthesis_ms=16,
+        fade_ms=0,
+        hops_per_frame=4,
+        hops_per_update=32,
+        filter_steps=(1, 1),
     ),
-    "best": Profile(fall_ms=96, synthesis_ms=192, held_frames=90, minibatch_frames=96, hops_per_update=4),
+    "best": Profile(fall_ms=96, synthesis_ms=192, fade_ms=0, held_frames=90, minibatch_frames=96, hops_per_update=4),
     "paper": Profile(
         hop_ms=16,
         window_ms=64,
         fall_ms=32,
         synthesis_ms=64,
+        fade_ms=0,
         minibatch_frames=200,
         hops_per_update=1,
         partial_updates=10,

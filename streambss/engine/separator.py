@@ -6,19 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from streambss.calibration.calibrator import Calibrator
 from streambss.dsp.stft import Analyser, window_pair
 from streambss.engine import checks
 from streambss.engine.core import THINNING, Core
 from streambss.engine.frames import Frames
 from streambss.engine.health import Health
 from streambss.engine.timeline import Timeline
+from streambss.engine.unfound import why_unfound
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray
-from streambss.localise.localiser import Localiser
+from streambss.localise.localiser import Localiser, Progress
 from streambss.localise.track import Track
 from streambss.localise.tracker import Rules
 from streambss.models.team import Team
-from streambss.results import Candidate, Result, Talker
+from streambss.results import Calibration, Candidate, Result, Talker
 
 TICK_MS = 8  # every window and hop is a whole number of these
 STEP_MS = 160  # between localiser steps
@@ -74,10 +76,13 @@ class Separator:
         self.hop_s = self._hop / self.rate
         held_s = settings.held_frames * self._hop / self.rate
         self.lookahead_s = self._delay / self.rate + held_s
-        analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall)
+        analysis, synthesis = window_pair(
+            self._window, self._hop, self._delay, fall, settings.fade_ms // TICK_MS * tick
+        )
         self._analyser = Analyser(len(array), analysis, OFFSET_S * self.rate)
         self._timeline = Timeline(self.slots, synthesis, self._hop)
         self._health = Health(array.positions, self._hop, self.rate)
+        self._calibrator = Calibrator(array.positions, self.rate / self._window, self._window // 2 + 1, self.hop_s)
         self._localiser = None
         if injection:
             rules = Rules.of(array, self.slots, self._columns, settings.apart_deg, max(IDLE_S, held_s), sensitivity)
@@ -91,6 +96,7 @@ class Separator:
         self._talkers: tuple[Talker, ...] = ()
         self._flushed = False
         self._repairs: list[str] = []
+        self._awaits_talker = injection
         self._warm_up()
         if self._localiser:
             self._follow(self._localiser)
@@ -104,6 +110,11 @@ class Separator:
     def microphones(self) -> tuple[str, ...]:
         """Each microphone's state: "ok", or why it is left out: "silent", "duplicate" or "noisy"."""
         return self._health.states
+
+    @property
+    def calibration(self) -> Calibration:
+        """What the sound has shown so far about the microphones' gains, polarities and order."""
+        return self._calibrator.found
 
     @property
     def shedding(self) -> int:
@@ -164,8 +175,8 @@ class Separator:
             if not self._waiting:
                 self._check_input()
                 self._check_state()
-                if self._localiser and self._localiser.push(self._pending):
-                    events += self._follow(self._localiser)
+                if self._localiser:
+                    events += self._localise(self._localiser)
                 self._separate_hop()
         return self._result(events)
 
@@ -182,7 +193,9 @@ class Separator:
         return self._result([])
 
     def _new_core(self) -> Core:
-        frames = Frames(self.array.positions, self._health.usable, self.rate / self._window, self._window // 2 + 1)
+        frames = Frames(
+            self._calibrator.positions, self._health.usable, self.rate / self._window, self._window // 2 + 1
+        )
         return Core(
             frames, self.slots, self._columns, self._settings, self._localiser is None, self._linear, self._team
         )
@@ -203,9 +216,13 @@ class Separator:
 
     def _check_input(self) -> None:
         if self._health.check(self._pending):  # microphones have failed or returned
-            self._renew_models()
-            if self._localiser:
-                self._localiser.music.use(self._health.usable)
+            self._calibrator.use(self._health.usable)
+            self._rewire()
+
+    def _rewire(self) -> None:
+        if self._localiser:
+            self._localiser.use(self._health.usable, self._calibrator.positions, self._calibrator.signs)
+        self._renew_models()
 
     def _check_state(self) -> None:
         turn, wait = divmod(self.frames, CHECK_MS // self._settings.hop_ms)
@@ -217,8 +234,16 @@ class Separator:
         """Start the models afresh; the talkers stay."""
         self._timeline.add(self._core.drain(), self._owners)
         self._earlier_updates, self._core = self.updates, self._new_core()
-        for slot, (_, direction) in self._steered.items():
-            self._core.inject(slot, direction)
+        for slot, (track, direction) in self._steered.items():
+            self._core.inject(slot, direction, track.curvature)
+
+    def _localise(self, localiser: Localiser) -> tuple[Talker, ...]:
+        """The events of this hop. Those of a newcomer who is found early wait for the end of the step."""
+        localiser.glances = not (self._settings.plain or self._shedding)
+        localiser.music.gains = self._calibrator.gains
+        progress = localiser.push(self._pending)
+        talkers = () if progress is Progress.NONE else self._follow(localiser)
+        return talkers if progress is Progress.STEP else ()
 
     def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
         """Tell the models who has appeared or moved."""
@@ -228,7 +253,7 @@ class Separator:
             direction = track.direction
             known, steered = self._steered.get(track.slot, (None, direction))
             if known is not track or direction @ steered < MOVED:
-                (self._core.steer if known is track else self._core.inject)(track.slot, direction)
+                (self._core.steer if known is track else self._core.inject)(track.slot, direction, track.curvature)
                 self._steered[track.slot] = track, direction
             self._owners[track.slot : track.slot + 1] = track.number
             if track.number:
@@ -239,11 +264,26 @@ class Separator:
 
     def _separate_hop(self) -> None:
         spectra = self._analyser.push(self._pending)
+        if self._localiser and not self._settings.plain:
+            if self._calibrator.push(spectra):
+                self._localiser.tracker.doubt()
+                self._rewire()
+            spectra *= self._calibrator.weights
         self._timeline.expect(self._analyser.samples[self._health.usable.argmax(), -self._delay :][: self._hop])
         self._timeline.add(self._core.push(spectra, self._shedding), self._owners)
         self.frames += 1
 
+    def _explain_absence(self) -> tuple[str, ...]:
+        """Say once why nobody is found, if nobody ever was."""
+        if not (self._awaits_talker and self._localiser) or any(t.evidence for t in self._localiser.tracker.tracks):
+            self._awaits_talker = False
+        elif reason := why_unfound(self._calibrator, self._flushed):
+            self._awaits_talker = False
+            return (reason,)
+        return ()
+
     def _result(self, events: list[Talker]) -> Result:
-        warnings, self._repairs = (*self._health.take_warnings(), *self._repairs), []
+        faults = *self._health.take_warnings(), *self._calibrator.take_warnings(), *self._explain_absence()
+        warnings, self._repairs = (*faults, *self._repairs), []
         candidates: tuple[Candidate, ...] = self._localiser.candidates if self._localiser else ()
         return Result(*self._timeline.take(self._received), self._talkers, tuple(events), warnings, candidates)

@@ -1,5 +1,7 @@
 """What a plane wave and a diffuse field look like at an array."""
 
+import math
+
 import numpy as np
 
 SPEED_OF_SOUND_M_S = 343.0
@@ -12,9 +14,35 @@ def unit_vectors(azimuth_deg: np.ndarray | float, elevation_deg: np.ndarray | fl
     return np.stack([flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation)], axis=-1)
 
 
-def steering_vectors(positions: np.ndarray, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-    """Plane waves from `directions` (..., 3), relative to the first microphone: (..., bins, mics)."""
-    lead_s = directions @ (positions - positions[0]).T / SPEED_OF_SOUND_M_S
+def angles_deg(direction: np.ndarray) -> tuple[float, float]:
+    """A vector's azimuth and elevation."""
+    x, y, z = direction
+    azimuth = math.degrees(math.atan2(y, x)) % 360 % 360  # the first remainder of a tiny negative angle is 360
+    return azimuth, math.degrees(math.atan2(z, math.hypot(x, y)))
+
+
+def radius_m(positions: np.ndarray) -> float:
+    """The microphones' root mean square distance from their centre."""
+    return float(np.sqrt(positions.var(axis=0).sum()))
+
+
+def leads_m(positions: np.ndarray, directions: np.ndarray, curvature: np.ndarray | float = 0.0) -> np.ndarray:
+    """How much nearer than the array's centre each microphone is to a source: (..., mics).
+
+    `curvature` (...) is the wave front's, one over the source's distance in metres: 0 for a plane wave.
+    """
+    offsets, curvature = positions - positions.mean(axis=0), np.asarray(curvature)[..., None]
+    # r - |r u - p|, rearranged so that it holds as r grows without bound.
+    excess = 2 * directions @ offsets.T - curvature * np.square(offsets).sum(1)
+    return excess / (1 + np.sqrt(np.maximum(1 - curvature * excess, 0)))
+
+
+def steering_vectors(
+    positions: np.ndarray, directions: np.ndarray, frequencies_hz: np.ndarray, curvature: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """The phases of waves from `directions` (..., 3), relative to the first microphone: (..., bins, mics)."""
+    leads = leads_m(positions, directions, curvature)
+    lead_s = (leads - leads[..., :1]) / SPEED_OF_SOUND_M_S
     return np.exp(2j * np.pi * frequencies_hz[:, None] * lead_s[..., None, :])
 
 

@@ -15,6 +15,8 @@ from streambss.io.recording import Recording
 from streambss.jobs import resume
 from streambss.jobs.termination import closing_on_sigterm
 
+STEEP_DEG = 45  # from this elevation on, an azimuth alone no longer tells talkers apart
+
 
 @dataclass(frozen=True)
 class Advance:
@@ -136,7 +138,10 @@ def listing(folder: OutputFolder) -> str:
     lines = [f"Wrote {folder.samples / folder.rate:.2f} s to {folder.path}"]
     for number, file in folder.files.items():
         talker = folder.talkers.get(number)
-        lines.append(f"  {file.name}" + (f"  at {round(talker.azimuth_deg) % 360} degrees" if talker else ""))
+        place = f"  at {round(talker.azimuth_deg) % 360} degrees" if talker else ""
+        if talker and abs(talker.elevation_deg or 0) >= STEEP_DEG:
+            place += f", elevation {talker.elevation_deg:.0f}"
+        lines.append(f"  {file.name}{place}")
     lines += [f"  {name}" for name in folder.attached]
     if not folder.files:
         lines.append("  Nobody was found: all the sound is in rest.wav.")

@@ -73,8 +73,7 @@ class Stream:
             tell(Advance(read, recording.samples))
         _keep(separator.flush(), folder, tell, recording.warnings)
         tell(Advance(read, read))
-        array, elapsed_s = {"name": self._array.name} | geometry_record(self._array), time.perf_counter() - began
-        return self._engine | describe(separator) | {"array": array, "elapsed_s": round(elapsed_s, 3)}
+        return self._engine | describe(separator) | {"elapsed_s": round(time.perf_counter() - began, 3)}
 
 
 class WholeRecording:

@@ -22,6 +22,7 @@ from streambss.kernels.matrices import TINY
 
 AUDIBLE = 3  # times the noise floor
 FLOOR_RISE = 1.02  # each frame: 5 dB a second
+BALANCE_PACE = 0.01  # for each two frames: the channels' powers are averaged over 3 s
 SETTLING_FRAMES = 6  # of sound, before the noise floor is measured
 
 
@@ -68,7 +69,7 @@ def balance(
             row = inverse[(s - newest) // stride]
             for f in range(len(bins)):
                 shares[m] += (np.float64(parts[0, m, s, f]) ** 2 + np.float64(parts[1, m, s, f]) ** 2) * row[f]
-    channel_power += 0.05 * (shares - channel_power) + 1e-30
+    channel_power += BALANCE_PACE * (shares - channel_power) + 1e-30
     for m in range(mics):
         gain = np.float32(np.sqrt(channel_power.max() / channel_power[m] / heard) if usable[m] and heard > 1e-60 else 0)
         parts[0, m] *= gain
@@ -134,7 +135,7 @@ def principal_vectors(X: np.ndarray, stride: int, U: np.ndarray, dominance: np.n
 def scan(
     U: np.ndarray,
     steering: np.ndarray,
-    bearings: np.ndarray,
+    cells: np.ndarray,
     matches: np.ndarray,
     fit: np.ndarray,
     best: np.ndarray,
@@ -142,17 +143,18 @@ def scan(
 ) -> None:
     """Evaluate |a^H u|^2, from which the MUSIC spectrum is 1 / (1 - |a^H u|^2).
 
-    `steering` (blocks, directions, M, 2, 16) holds conj(a) at unit length. `matches` (blocks, T, bearings, 16)
-    gets the greatest value at each bearing, `fit` the greatest of all and `best` its direction, both (T, blocks, 16).
+    `steering` (blocks, places, M, 2, 16) holds conj(a) at unit length, and `cells` each place's direction. `matches`
+    (blocks, T, directions, 16) gets the greatest value in each direction, `fit` the greatest of all and `best` its
+    place, both (T, blocks, 16).
     """
     matches[:] = 0
     fit[:] = 0
     for b in range(len(U)):
-        for d in range(len(bearings)):
-            a, bearing = cload(steering, (b, d), mics), bearings[d]
+        for d in range(len(cells)):
+            a, cell = cload(steering, (b, d), mics), cells[d]
             for t in range(U.shape[1]):
                 match, record = power(total(a * cload(U, (b, t), mics))), load(fit, (t, b))
-                store(matches, (b, t, bearing), maximum(match, load(matches, (b, t, bearing))))
+                store(matches, (b, t, cell), maximum(match, load(matches, (b, t, cell))))
                 store(best, (t, b), where_above(match, record, d, load(best, (t, b))))
                 store(fit, (t, b), maximum(match, record))
 
@@ -163,24 +165,26 @@ def sharpen(matches: np.ndarray, fit: np.ndarray, slack: float, exponent: int) -
     for b in range(len(matches)):
         for t in range(matches.shape[1]):
             least = 1 + slack - load(fit, (t, b))
-            for bearing in range(matches.shape[2]):
-                ratio = least / (1 + slack - load(matches, (b, t, bearing)))
+            for cell in range(matches.shape[2]):
+                ratio = least / (1 + slack - load(matches, (b, t, cell)))
                 value = ratio
                 for _ in range(exponent - 1):
                     value *= ratio
-                store(matches, (b, t, bearing), value)
+                store(matches, (b, t, cell), value)
 
 
 @kernel
 def share_votes(spectra: np.ndarray, weights: np.ndarray, prior: np.ndarray, votes: np.ndarray) -> None:
-    """Split each bin's weight among the bearings, in proportion to its spectrum times `prior`: (bearings, 16)."""
-    votes[:] = 0
+    """Split each bin's weights among the directions, in proportion to its spectrum times `prior`.
+
+    Each row of `weights` (rows, T, blocks, 16) is added to a row of `votes` (rows, directions, 16).
+    """
     for b in range(len(spectra)):
         for t in range(spectra.shape[1]):
             mass = load(votes, (0,)) * 0 + TINY
-            for bearing in range(len(prior)):
-                mass += load(spectra, (b, t, bearing)) * prior[bearing]
-            share = load(weights, (t, b)) / mass
-            for bearing in range(len(prior)):
-                vote = share * load(spectra, (b, t, bearing)) * prior[bearing]
-                store(votes, (bearing,), load(votes, (bearing,)) + vote)
+            for d in range(len(prior)):
+                mass += load(spectra, (b, t, d)) * prior[d]
+            for row in range(len(weights)):
+                share = load(weights, (row, t, b)) / mass
+                for d in range(len(prior)):
+                    store(votes, (row, d), load(votes, (row, d)) + share * load(spectra, (b, t, d)) * prior[d])

@@ -7,8 +7,7 @@ from streambss.kernels.lanes import kernel, lane_sum, load, minimum, sqrt, store
 REST_WEIGHT = 0.03  # FastMNMF's rest is mostly reverberation, which should go to the talkers
 CARRIED = 0.4  # of the last frame's variances, as reverberation would carry them
 QUIET = 0.05  # of a bin's usual power: below this it has little to teach
-PRESENT = 0.2  # the share of the clearly won bins from which a talker counts as wholly present
-LEAST_GATE = 1e-3
+PRESENT = 0.3  # the share of the clearly won bins from which a talker counts as wholly present
 
 
 @kernel
@@ -57,31 +56,33 @@ def set_prior(
 def gate_absent(
     powers: np.ndarray,
     used: np.ndarray,
-    first_block: int,
+    telling: np.ndarray,
+    least_gates: np.ndarray,
     keep: float,
     presence: np.ndarray,
     prior: np.ndarray,
     v: np.ndarray,
 ) -> None:
-    """Turn down, in every bin, the talkers who clearly win few bins from `first_block` on.
+    """Turn down, in every bin, the talkers who clearly win few bins.
 
-    Low frequencies say little about direction, and would otherwise leak to those who are silent.
+    Low frequencies say little about direction, and would otherwise leak to those who are silent. A block's wins
+    count by its entry in `telling`, and it is turned down no further than its entry in `least_gates`.
     `presence` (2, N) holds each source's share of the wins, fading by `keep`, and a scratch row.
     """
     wins = presence[1]
     for n in used:
         won = load(powers, (0, n)) * 0
-        for b in range(first_block, len(powers)):
+        for b in range(len(powers)):
             heard = won * 0 + 1e-30
             for other in used:
                 heard += load(powers, (b, other))
             share = load(powers, (b, n)) / heard + 1e-6
-            won += share * share * share
+            won += share * share * share * telling[b]
         wins[n] = lane_sum(won)
     for n in used[:-1]:
         presence[0, n] = max(wins[n] / wins.sum(), keep * presence[0, n])
-        gate = min(max(presence[0, n] / PRESENT, LEAST_GATE), 1.0)
         for b in range(len(powers)):
+            gate = min(max(presence[0, n] / PRESENT, least_gates[b]), 1.0)
             store(prior, (b, n), load(prior, (b, n)) * gate)
             store(v, (b, n), load(v, (b, n)) * gate)
 

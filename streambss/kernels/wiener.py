@@ -113,15 +113,19 @@ def restart(
     R: np.ndarray,
     scales: np.ndarray,
     n: int,
-    keep: float,
+    keeps: np.ndarray,
     weight: float,
     diffuseness: float,
     mics: Size,
 ) -> None:
-    """Fade R_n by `keep`, and add `weight` of a plane wave in a diffuse field. `steering` has unit length."""
+    """R_n <- keep R_n + (1 - keep) weight ((1 - diffuseness) M a a^H + diffuseness Gamma).
+
+    `keeps` is (blocks,), the `steering` vector a has unit length, and Gamma is a `diffuse` field's covariance.
+    """
     for b in range(len(R)):
+        keep, added = keeps[b], (1 - keeps[b]) * weight
         direct = conj(cload(steering, (b,), mics)) * (len(mics) * (1 - diffuseness))
         for i in range(len(mics)):
             start = direct * cload(steering, (b, i)) + diffuseness * cload(diffuse, (b, i), mics)
-            store(R, (b, n, i), cload(R, (b, n, i), mics) * keep + start * weight)
-        store(scales, (b, n), 1 / (keep / load(scales, (b, n)) + weight))
+            store(R, (b, n, i), cload(R, (b, n, i), mics) * keep + start * added)
+        store(scales, (b, n), 1 / (keep / load(scales, (b, n)) + added))

@@ -10,7 +10,7 @@ from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from streambss.engine.arguments import COMPILING, describe
-from streambss.geometry.array import MicArray, geometry_record, oriented
+from streambss.geometry.array import MicArray, oriented
 from streambss.geometry.mounting import checked_mount
 from streambss.live import log
 from streambss.live.devices import list_devices
@@ -102,8 +102,7 @@ def stamped(settings: Settings) -> Settings:
 
 def _describe(separator: "Separator", fixed: dict[str, Any]) -> dict[str, Any]:
     steering = {"pinned_deg": list(separator.pinned_deg), "ignored_deg": list(separator.ignored_deg)}
-    array = {"name": separator.array.name} | geometry_record(separator.array)
-    return fixed | steering | describe(separator) | {"array": array}
+    return fixed | steering | describe(separator)
 
 
 def _oriented(array: MicArray, settings: Settings) -> MicArray:

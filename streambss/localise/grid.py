@@ -10,17 +10,23 @@ from streambss.geometry.steering import unit_vectors
 
 AZIMUTH_STEP_DEG = 5
 AZIMUTHS = 360 // AZIMUTH_STEP_DEG
-BEARINGS_DEG = np.arange(AZIMUTHS) * float(AZIMUTH_STEP_DEG)
-RINGS_DEG = np.arange(-80, 81, 10)
+RINGS_DEG = np.arange(-90, 91, 5)
+NEAR_AXIS = 0.7  # within 45 degrees of its axis, a flat array tells elevations well enough for every ring
 USUAL_HEIGHT = math.sin(math.radians(15))  # of a talker's direction
+EDGE = 0.05  # directions this little beyond the searched side still count
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Of two directions that sound the same, only the likelier is searched."""
+    """Rings, 5 or 10 degrees apart, of directions about 5 degrees apart.
 
-    bearings: np.ndarray  # (directions,): azimuths, in steps of 5 degrees
-    elevations_deg: np.ndarray  # (directions,)
+    Of two that sound the same, only the likelier is searched.
+    """
+
+    azimuths_deg: np.ndarray  # (directions,)
+    elevations_deg: np.ndarray
+    directions: np.ndarray  # (directions, 3)
+    sensed: np.ndarray  # (3, 3): projects a direction onto the axes along which the array extends
     front: np.ndarray | None  # the side that is searched, where the other one sounds the same
     has_elevation: bool
 
@@ -28,18 +34,38 @@ class Grid:
     def of(cls, array: MicArray, elevation: bool) -> "Grid":
         elevation = elevation and not array.is_linear
         rings = RINGS_DEG if elevation else np.zeros(1)
-        bearings, elevations = (each.ravel() for each in np.meshgrid(np.arange(AZIMUTHS), rings))
-        directions = unit_vectors(bearings * AZIMUTH_STEP_DEG, elevations)
-        front, normal, searched = array.front, array.normal, np.ones(len(bearings), bool)
+        counts = np.maximum(np.round(AZIMUTHS * np.cos(np.radians(rings))), 1).astype(int)
+        azimuths = np.concatenate([np.arange(count) * 360 / count for count in counts])
+        elevations = np.repeat(rings, counts).astype(float)
+        directions = unit_vectors(azimuths, elevations)
+        front, normal = array.front, array.normal if elevation else None
+        searched = np.ones(len(azimuths), bool)
         if front is not None:
-            searched = directions @ front > -0.05
-        elif normal is not None and elevation:
+            searched = directions @ front > -EDGE
+        elif normal is not None and array.face is not None:
+            searched = directions @ normal * np.sign(normal @ array.face) > -EDGE
+        elif normal is not None:
             mirrored = directions[:, 2] - 2 * (directions @ normal) * normal[2]
-            searched = np.abs(directions[:, 2] - USUAL_HEIGHT) < np.abs(mirrored - USUAL_HEIGHT) + 0.05
-        return cls(bearings[searched], elevations[searched].astype(float), front, elevation)
+            searched = np.abs(directions[:, 2] - USUAL_HEIGHT) < np.abs(mirrored - USUAL_HEIGHT) + EDGE
+        near_axis = normal is not None and np.abs(directions @ normal) > NEAR_AXIS
+        searched &= (elevations % 10 == 0) | near_axis
+        sensed = np.eye(3) if normal is None else np.eye(3) - np.outer(normal, normal)
+        return cls(azimuths[searched], elevations[searched], directions[searched], sensed, front, elevation)
 
-    def directions(self) -> np.ndarray:
-        return unit_vectors(self.bearings * AZIMUTH_STEP_DEG, self.elevations_deg)
+    def __len__(self) -> int:
+        return len(self.directions)
+
+    def apart_deg(self, ones: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The angle between unit vectors, as far as the array hears it.
+
+        A flat array hears only their parts in its own plane, so near that plane it tells heights apart poorly.
+        """
+        chord = np.sqrt(np.square((ones - other) @ self.sensed) @ np.ones(3))
+        return np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+
+    def away_deg(self, direction: np.ndarray) -> np.ndarray:
+        """How far each of the grid's directions is from this one."""
+        return self.apart_deg(self.directions, direction)
 
     def heard_at_deg(self, azimuth_deg: float) -> float:
         """The azimuth that is reported for a talker at this one, be they in front or behind."""

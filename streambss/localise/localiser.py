@@ -1,21 +1,28 @@
 """Samples in, talkers out."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from itertools import combinations
 
 import numpy as np
 
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray
-from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, RINGS_DEG, Grid
-from streambss.localise.music import Music, Votes
-from streambss.localise.track import SURE_VOTES, turn_deg
+from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, Grid
+from streambss.localise.music import PARTS, Music, Votes
+from streambss.localise.track import SURE_VOTES, Peak, turn_deg
 from streambss.localise.tracker import Rules, Tracker
 from streambss.results import Candidate
 
 
+class Progress(Enum):
+    NONE = auto()
+    NEWCOMER = auto()  # found in the course of a step
+    STEP = auto()  # one is complete
+
+
 class Localiser:
-    """Runs MUSIC and the tracker once every `step` samples."""
+    """Runs MUSIC on the samples as they come, and the tracker once every `step` of them."""
 
     def __init__(
         self,
@@ -29,12 +36,13 @@ class Localiser:
         ignored_deg: Sequence[tuple[float, float]],
     ) -> None:
         self.grid = Grid.of(array, elevation)
-        self.music = Music(array.positions, self.grid, rate, step, band_hz)
+        self.music = Music(array.positions, self.grid, rate, step // PARTS, band_hz)
         self.tracker = Tracker(self.grid, rules)
         self.pin(pinned_deg)
         self.ignore(ignored_deg)
         self._samples = np.zeros((len(array), self.music.reach), np.float32)
-        self._overlap = self._filled = self.music.reach - step
+        self._overlap = self._filled = self.music.reach - step // PARTS
+        self.glances = False  # whether a newcomer may be admitted before their step is over
         self._started = False
         self.candidates: tuple[Candidate, ...] = ()
 
@@ -52,27 +60,40 @@ class Localiser:
                 ignored[round(self.grid.heard_at_deg(azimuth) / AZIMUTH_STEP_DEG) % AZIMUTHS] = True
         self.tracker.ignore(ignored)
 
+    def use(self, usable: np.ndarray, positions: np.ndarray, signs: np.ndarray) -> None:
+        """Listen to these microphones alone, at these positions and with these polarities."""
+        self.music.use(usable, positions, signs)
+        for track in self.tracker.tracks:
+            track.signature, track.evidence = None, min(track.evidence, 1.0)
+
     def warm_up(self) -> None:
         """Run every kernel on silence, which leaves no trace."""
-        self.music.vote(np.zeros_like(self._samples))
+        for _ in range(PARTS):
+            self.music.listen(np.zeros_like(self._samples))
+        self._vote()
 
-    def push(self, hop: np.ndarray) -> bool:
-        """Take (mics, samples), a whole fraction of a step. True if that completed one."""
+    def push(self, hop: np.ndarray) -> Progress:
+        """Take (mics, samples), a whole fraction of a fifth of a step."""
         if not self._started:  # an offset must not look like a click
             self._samples[:], self._started = hop[:, :1], True
         self._samples[:, self._filled : self._filled + hop.shape[1]] = hop
         self._filled += hop.shape[1]
         if self._filled < self.music.reach:
-            return False
-        votes = self.music.vote(self._samples)
-        self.tracker.step(votes)
-        self.candidates = tuple(self._candidate(*peak, votes) for peak in self.tracker.peaks)
+            return Progress.NONE
+        rough_votes = self.music.listen(self._samples)
         self._samples[:, : self._overlap] = self._samples[:, -self._overlap :]
         self._filled = self._overlap
-        return True
+        if self.music.parts == PARTS:
+            self.tracker.step(self._vote())
+            self.candidates = tuple(map(self._candidate, self.tracker.peaks))
+            return Progress.STEP
+        if self.glances and self.tracker.is_worth_a_glance(rough_votes) and self.tracker.glance(self._vote()):
+            return Progress.NEWCOMER
+        return Progress.NONE
 
-    def _candidate(self, bearing_deg: float, count: float, votes: Votes) -> Candidate:
-        heights = votes.by_direction[round(bearing_deg / AZIMUTH_STEP_DEG) % AZIMUTHS]
-        elevation = float(RINGS_DEG[heights.argmax()]) if heights.any() else 0.0
-        strength = float(count / (count + SURE_VOTES))
-        return Candidate(float(bearing_deg), elevation if self.grid.has_elevation else None, strength)
+    def _vote(self) -> Votes:
+        return self.music.vote([track.signature for track in self.tracker.tracks])
+
+    def _candidate(self, peak: Peak) -> Candidate:
+        strength = float(peak.evidence / (peak.evidence + SURE_VOTES))
+        return Candidate(peak.azimuth_deg, peak.elevation_deg if self.grid.has_elevation else None, strength)

@@ -1,114 +1,181 @@
 """Votes for directions: MUSIC (Schmidt 1986) in each time-frequency bin that holds one fresh, direct sound."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
-from streambss.geometry.steering import steering_vectors, whitener
+from streambss.geometry.steering import SPEED_OF_SOUND_M_S, radius_m, steering_vectors, whitener
 from streambss.kernels import matrices, music
-from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
-from streambss.localise.grid import AZIMUTHS, RINGS_DEG, Grid
+from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, size, to_lanes
+from streambss.localise.grid import Grid
+from streambss.localise.signatures import Signature
 
-FRAMES = 10  # per step
+PARTS, FRAMES = 5, 2  # a step has ten frames, which are taken two at a time
 SNAPSHOTS = 4  # per frame
 SPAN = 8  # snapshots in each local covariance
 WINDOW_S = 0.016  # short, so that the direct sound stands apart from its reflections
-OVERHEAD_DEG = 75  # votes from higher up carry no azimuth, and electrical noise lands there
-LOADING = 0.05  # of the whitener: more would blur a small array, less would amplify its microphones' mismatch
+WINDOW_CROSSINGS = 12  # but this many times as long as sound takes to cross the array, so that all hear the same
+GRID_MISS = 0.03  # the angle, in radians, by which a direction typically misses the grid
+NEAREST_M = 0.8  # of a talker to the centre of a wide array
+LOADING = 0.015  # of the whitener: more would blur a small array, less would amplify its microphones' mismatch
 CLEAR = 0.4  # a frequency counts in full once its best far-off rival matches this much less than the true direction
+ALIASED = 0.6  # what is left of that where the rival is an alias, which other frequencies will outvote
 SLACK, SHARPNESS = 0.03, 4  # the misfit that even a perfect bin is allowed, and the power of its MUSIC spectrum
-ROUNDS = 3
+SURE_POWER = 1e6
+ROUNDS = 3  # of EM
+RECENT_WEIGHT, RECENT_PACE = 0.5, 0.2  # of earlier steps' votes in the prior, and how fast they fade
+FLAT_PRIOR = 0.1  # the share of the prior that all directions get alike
+SIGNATURE_ODDS = 15  # that a bin is a known talker's, if their signature fits it as well as the best direction does
 
 
 @dataclass(frozen=True)
 class Votes:
-    by_bearing: np.ndarray  # (72,)
-    steady: np.ndarray  # (72,): the same from the bins that are no louder than the steady noise
-    by_direction: np.ndarray  # (72, elevations): each bin's best direction alone
+    """One step's votes for each of the grid's directions, and the bins that cast them."""
+
+    fresh: np.ndarray  # (directions,)
+    steady: np.ndarray  # the same from the bins that are no louder than the steady noise
+    explained: np.ndarray  # (signatures, directions): the part of `fresh` that each known talker accounts for
+    best: np.ndarray  # (directions,): from each bin's best match alone
+    curvature: np.ndarray  # the same, each vote times the curvature of that match
+    power: float  # the mean of the bins that voted, weighted by their votes
+    vectors: np.ndarray  # (bins, frames, mics): each bin's signal subspace
+    weights: np.ndarray  # (bins, frames): its share of a vote
+
+
+def _curvatures(radius: float) -> np.ndarray:
+    """The wave fronts to search, as one over the talker's distance. To a small array they are all plane.
+
+    A step of c in curvature moves a microphone's path by up to c radius^2 / 4, and is sized like the grid's steps.
+    """
+    count = round(radius / (5 * GRID_MISS * NEAREST_M))
+    return (np.arange(count) + 0.5) / count / NEAREST_M if count > 1 else np.zeros(1)
 
 
 class Music:
-    """Turns each step's samples into votes."""
+    """Turns samples into votes: `listen` to each part of a step, and `vote` on the parts so far."""
 
-    def __init__(self, positions: np.ndarray, grid: Grid, rate: int, step: int, band_hz: tuple[float, float]) -> None:
-        mics = len(positions)
-        self._positions, self._grid, self._mics = positions, grid, size(mics)
-        length = fft.next_fast_len(round(WINDOW_S * rate), real=True)
+    def __init__(self, positions: np.ndarray, grid: Grid, rate: int, part: int, band_hz: tuple[float, float]) -> None:
+        mics, radius = len(positions), radius_m(positions)
+        self._grid, self._mics = grid, size(mics)
+        window_s = max(WINDOW_S, WINDOW_CROSSINGS * 2 * radius / SPEED_OF_SOUND_M_S)
+        length = fft.next_fast_len(round(window_s * rate), real=True)
         self._window = np.hanning(length + 1)[:-1].astype(np.float32)
-        self._starts = np.round(np.arange(SNAPSHOTS * (FRAMES - 1) + SPAN) * step / FRAMES / SNAPSHOTS).astype(int)
-        self.reach = int(self._starts[-1]) + length  # samples that a step reads: its own, and some before them
+        self._starts = np.round(np.arange(SNAPSHOTS * (FRAMES - 1) + SPAN) * part / FRAMES / SNAPSHOTS).astype(int)
+        self.reach = int(self._starts[-1]) + length  # samples that a part reads: its own, and some before them
 
-        low, high = (round(min(edge, 0.47 * rate) * length / rate) for edge in band_hz)
+        # On a wide array, the band ends where missing the grid costs a radian of phase.
+        top_hz = min(0.47 * rate, SPEED_OF_SOUND_M_S / (2 * np.pi * GRID_MISS * radius))
+        low, high = (round(min(edge, top_hz) * length / rate) for edge in band_hz)
         blocks = -(-(high - low) // WIDTH)
         self._bins = np.minimum(low + np.arange(blocks * WIDTH), high)
         self._frequencies = self._bins * rate / length
         self._in_band = low + np.arange(len(self._bins)) <= high
-        self._level_enough = np.abs(grid.elevations_deg) < OVERHEAD_DEG
-        self._cells = grid.bearings * len(RINGS_DEG) + np.searchsorted(RINGS_DEG, grid.elevations_deg)
+        # Each direction is searched at each curvature.
+        self._curvatures = _curvatures(radius)
+        self._cells = np.tile(np.arange(len(grid)), len(self._curvatures))
 
         self._snapshots = aligned(mics, len(self._starts), length)
-        self._parts = aligned(2, mics, len(self._starts), len(self._bins))
+        self._balanced = aligned(2, mics, len(self._starts), len(self._bins))
         self._white = aligned(len(self._starts), blocks, mics, 2, WIDTH)
-        self._vectors = aligned(blocks, FRAMES, mics, 2, WIDTH)
-        self._spectra = aligned(blocks, FRAMES, AZIMUTHS, WIDTH)
-        self._dominance, self._fit, self._best = (aligned(FRAMES, blocks, WIDTH) for _ in range(3))
-        self._power, self._weights = np.zeros((FRAMES, len(self._bins))), aligned(2, FRAMES, len(self._bins))
-        self._votes = aligned(AZIMUTHS, WIDTH)
+        self._dominance, self._best = (aligned(FRAMES, blocks, WIDTH) for _ in range(2))
+        self._power = np.zeros((FRAMES, len(self._bins)))
+        # These hold every part of the step.
+        self._vectors = aligned(PARTS, blocks, FRAMES, mics, 2, WIDTH)
+        self._spectra = aligned(PARTS, blocks, FRAMES, len(grid), WIDTH)
+        self._fit, self._weights = aligned(PARTS, FRAMES, blocks, WIDTH), aligned(PARTS, 2, FRAMES, len(self._bins))
+        self._matched = np.zeros((len(self._curvatures), len(grid)))
+        self.parts, self._voted_power = 0, 0.0
+        self.gains: np.ndarray | None = None  # of the microphones, where they have been measured
         self._forget()
-        self.use(np.ones(mics, bool))
+        self.use(np.ones(mics, bool), positions, np.ones(mics))
 
     def _forget(self) -> None:
-        self._recent_votes, self._channel_power = np.zeros(AZIMUTHS), np.zeros(len(self._positions))
+        self._recent_votes, self._channel_power = np.zeros(len(self._grid)), np.zeros(len(self._mics))
         self._history, self._sounding = np.zeros((4, len(self._bins))), 0
         self._history[-1] = np.inf
 
-    def use(self, usable: np.ndarray) -> None:
-        """Listen to these microphones alone."""
+    def use(self, usable: np.ndarray, positions: np.ndarray, signs: np.ndarray) -> None:
+        """Listen to these microphones alone, at these positions and with these polarities."""
         self._usable = usable
-        whitening = whitener(self._positions, usable, self._frequencies, LOADING)
-        directions = self._grid.directions()
-        steering = steering_vectors(self._positions, directions, self._frequencies).transpose(1, 0, 2) @ whitening
+        whitening = whitener(positions, usable, self._frequencies, LOADING)
+        directions, curvatures = self._grid.directions[self._cells], np.repeat(self._curvatures, len(self._grid))
+        steering = steering_vectors(positions, directions, self._frequencies, curvatures).swapaxes(0, 1) @ whitening
         steering = (steering / np.linalg.norm(steering, axis=-1, keepdims=True)).astype(np.complex64)
-        self._whitener, self._steering = to_lanes(whitening), to_lanes(steering.conj())
+        self._whitener, self._steering = to_lanes(whitening * signs[:, None]), to_lanes(steering.conj())
 
         # A frequency counts for less where a far-off direction sounds the same: aliasing, or too small an array.
         probes = np.flatnonzero(self._grid.elevations_deg == 0)[::5]
         far = directions @ directions[probes].T < 0.5
         rival = (np.abs(steering @ steering[:, probes].conj().swapaxes(1, 2)) ** 2 * far).max(1).mean(1)
-        clarity = np.clip((0.999 - rival) / CLEAR, 0, 1) * self._in_band
+        clarity = np.clip((0.999 - rival) / CLEAR, 0, 1)
+        clarity = np.maximum(clarity, ALIASED * np.maximum.accumulate(clarity)) * self._in_band
         self._band_weights = (clarity * np.sqrt(len(clarity) / max(clarity.sum(), 1))).astype(np.float32)
 
-    def vote(self, samples: np.ndarray) -> Votes:
-        """`samples` is (mics, reach)."""
+    def listen(self, samples: np.ndarray) -> np.ndarray:
+        """Take the next part (mics, reach). Returns the step's votes so far, from each bin's best match alone."""
         if not np.isfinite(self._recent_votes.sum() + self._channel_power.sum() + self._history[:-1].sum()):
             self._forget()
+        part = self.parts % PARTS
+        vectors, spectra, fit, weights = self._vectors[part], self._spectra[part], self._fit[part], self._weights[part]
         music.cut_snapshots(samples, self._starts, self._window, self._snapshots)
-        spectra = fft.rfft(self._snapshots)
-        music.balance(spectra, self._bins, self._usable, SNAPSHOTS, self._channel_power, self._parts, self._power)
-        matrices.whiten(self._whitener, self._parts, self._white, self._mics)
-        music.principal_vectors(self._white, SNAPSHOTS, self._vectors, self._dominance, self._mics)
-        music.scan(self._vectors, self._steering, self._grid.bearings, self._spectra, self._fit, self._best, self._mics)
+        heard = fft.rfft(self._snapshots)
+        if self.gains is not None:  # as so much evidence that these few frames change nothing
+            self._channel_power = SURE_POWER * self.gains**2
+        music.balance(heard, self._bins, self._usable, SNAPSHOTS, self._channel_power, self._balanced, self._power)
+        matrices.whiten(self._whitener, self._balanced, self._white, self._mics)
+        music.principal_vectors(self._white, SNAPSHOTS, vectors, self._dominance, self._mics)
+        music.scan(vectors, self._steering, self._cells, spectra, fit, self._best, self._mics)
+        music.sharpen(spectra, fit, SLACK, SHARPNESS)
 
-        fit, dominance, best = (each.reshape(FRAMES, -1) for each in (self._fit, self._dominance, self._best))
-        self._sounding = music.weigh_bins(self._power, fit, dominance, self._history, self._sounding, self._weights)
-        best = best.astype(int)
-        self._weights *= self._band_weights * self._level_enough[best]
-        by_direction = np.bincount(self._cells[best].ravel(), self._weights[0].ravel(), AZIMUTHS * len(RINGS_DEG))
-        return Votes(*self._share(), by_direction.reshape(AZIMUTHS, -1))
+        fit, dominance = fit.reshape(FRAMES, -1), self._dominance.reshape(FRAMES, -1)
+        self._sounding = music.weigh_bins(self._power, fit, dominance, self._history, self._sounding, weights)
+        weights *= self._band_weights
+        matched = np.bincount(self._best.astype(int).ravel(), weights[0].ravel(), len(self._cells))
+        self._matched = matched.reshape(self._matched.shape) + (self._matched if part else 0)
+        self._voted_power = float(np.vdot(weights[0], self._power)) + (self._voted_power if part else 0)
+        self.parts = part + 1
+        return self._matched.sum(0)
 
-    def _share(self) -> tuple[np.ndarray, np.ndarray]:
-        """Let each bin back the bearing that other bins back too, which settles spatial aliasing (a few EM steps)."""
+    def vote(self, known: Sequence[Signature | None] = ()) -> Votes:
+        """`known` holds the talkers' signatures."""
+        frames = self.parts * FRAMES
+        vectors = np.concatenate(self._vectors[: self.parts], axis=1)
+        vectors, fit = complex_from_lanes(vectors), self._fit[: self.parts].reshape(frames, -1)
+        weights = np.concatenate(self._weights[: self.parts], axis=1)
+        shared = self._share(np.concatenate([weights, weights[0] * _shares(known, vectors, fit.T).swapaxes(1, 2)]))
+        if self.parts == PARTS:
+            self._recent_votes += RECENT_PACE * (shared[0] - self._recent_votes) + 1e-30
+        best, curvature = self._matched.sum(0), self._curvatures @ self._matched
+        power = self._voted_power / (best.sum() + 1e-30)
+        return Votes(shared[0], shared[1], shared[2:], best, curvature, power, vectors, weights[0].T)
 
-        def tally(weights: np.ndarray, prior: np.ndarray) -> np.ndarray:
-            music.share_votes(self._spectra, weights.reshape(self._fit.shape), prior, self._votes)
-            return self._votes.sum(1, dtype=float)
+    def _share(self, weights: np.ndarray) -> np.ndarray:
+        """Let each bin back the direction that other bins back too, which settles spatial aliasing (a few EM steps).
 
-        music.sharpen(self._spectra, self._fit, SLACK, SHARPNESS)
-        votes = np.zeros(AZIMUTHS)
-        for _ in range(ROUNDS):
-            support = votes + 0.5 * self._recent_votes
-            prior = (support + (0.3 * support.sum() / AZIMUTHS + 1e-3)).astype(np.float32)
-            votes = tally(self._weights[0], prior)
-        self._recent_votes += 0.2 * (votes - self._recent_votes) + 1e-30
-        return votes, tally(self._weights[1], prior)
+        Each row of `weights` (rows, frames, bins) gives a row of votes. The first decides how bins are shared out.
+        """
+        weights = weights.reshape(len(weights), self.parts, *self._fit.shape[1:]).swapaxes(0, 1).copy()
+        votes = np.zeros((1, len(self._grid)))
+        for turn in range(ROUNDS):
+            support = votes[0] + RECENT_WEIGHT * self._recent_votes
+            prior = (support + (FLAT_PRIOR * support.mean() + 1e-3)).astype(np.float32)
+            lanes = aligned(weights.shape[1] if turn == ROUNDS - 1 else 1, len(prior), WIDTH)
+            for spectra, rows in zip(self._spectra, weights, strict=False):
+                music.share_votes(spectra, rows[: len(lanes)], prior, lanes)
+            votes = (lanes @ np.ones(WIDTH, np.float32)).astype(float)
+        return votes
+
+
+def _shares(known: Sequence[Signature | None], vectors: np.ndarray, fit: np.ndarray) -> np.ndarray:
+    """The probability that each bin is each known talker's, and no newcomer's: (talkers, bins, frames).
+
+    A signature competes with the best direction by the ratio of their sharpened MUSIC spectra.
+    """
+    odds = np.zeros((len(known), *fit.shape), np.float32)
+    for row, signature in zip(odds, known, strict=True):
+        if signature:
+            ratio = (1 + SLACK - fit) / (1 + SLACK - signature.matches(vectors))
+            row[:] = SIGNATURE_ODDS * signature.belief * ratio**SHARPNESS
+    return odds / (1 + odds.sum(0))

@@ -5,24 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from streambss.geometry.array import MicArray
-from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, BEARINGS_DEG, Grid
+from streambss.localise.evidence import Evidence, Heard
+from streambss.localise.grid import AZIMUTH_STEP_DEG, AZIMUTHS, Grid
 from streambss.localise.music import Votes
-from streambss.localise.track import Track, turn_deg
+from streambss.localise.newcomers import Newcomers
+from streambss.localise.peaks import PeakFinder
+from streambss.localise.signatures import Signature
+from streambss.localise.track import SURE_VOTES, Peak, Track, turn_deg
 
 STEP_S = 0.16
-BEFORE, AFTER = (np.roll(np.arange(AZIMUTHS), shift) for shift in (1, -1))  # each bearing's neighbours
-
-# Evidence is counted in votes: one is a time-frequency bin that is beyond doubt. A clear talker earns 20 to 200 a step.
-CLUTTER = 2  # times the median bearing's votes: what reverberation gives to any bearing
-STEADY_NOISE = 0.4  # times the votes of bins at the noise floor: what a fan gives to its own bearing by chance
-HEARD = 1.5, 0.02  # a known talker needs this much evidence, plus this share of all the step's votes
-NEW = 0.7, 0.035  # what a newcomer's evidence must pass, likewise, before it adds to the suspicion
-ADMIT = 6  # the suspicion at which they become a talker
-SUSPICION_KEPT = 0.9  # each step
-SKIRT_DEG, SKIRT = 30, 0.25  # a talker's echoes scatter this share of their evidence this far
-SILENT_DEG = 8  # someone who has been silent must be this much nearer to a peak than someone who is speaking
 LISTED_PEAKS = 4
+SILENT_DEG = 8  # someone who has been silent must be this much nearer to a peak than someone who is speaking
 CROSSING_DEG, CROSSING_S = 10, 2  # talkers who are this close, and spoke this lately, make a single peak
+BLENDING_DEG, BLEND_DEG = 35, 4  # talkers this close draw each other's peaks aside, by more than this
+GLANCE, GLANCE_AGAIN = 0.7, 1.5  # the promise that earns a glance, and how it must grow to earn another in that step
+ALONE = 0.8  # a talker with this share of all talkers' evidence is heard alone, and teaches their signature
 
 
 @dataclass(frozen=True)
@@ -48,19 +45,20 @@ class Tracker:
 
     def __init__(self, grid: Grid, rules: Rules) -> None:
         self._rules, self._ignored = rules, np.zeros(AZIMUTHS, bool)
-        self._caution = 5 ** (1 - 2 * rules.sensitivity)
-        self._suspicion = np.zeros(AZIMUTHS)
-        self._searched = np.unique(grid.bearings)
+        self._grid, self._finder = grid, PeakFinder(grid)
+        self._newcomers = Newcomers(grid, self._finder, rules.apart_deg, rules.sensitivity)
         self.tracks: list[Track] = []
         self._count = 0
-        self.peaks: list[tuple[float, float]] = []  # the last step's strongest: bearing and votes
+        self._heard: dict[Track, float] = {}  # in this step, with their evidence
+        self._least_promise = GLANCE
+        self.peaks: list[Peak] = []  # the last step's strongest, with their votes as evidence
 
     def pin(self, bearings_deg: list[float]) -> None:
         """Hold these bearings, no more than there are slots, and free any others. A talker near one becomes its own."""
         freed = [track for track in self.tracks if track.pinned and track.bearing_deg not in bearings_deg]
         for track in freed:
             track.pinned = False
-            if not track.heights.any():  # nobody ever spoke there
+            if not track.evidence:  # nobody ever spoke there
                 self.tracks.remove(track)
         for bearing in bearings_deg:
             if not any(track.pinned and track.bearing_deg == bearing for track in self.tracks):
@@ -75,6 +73,12 @@ class Tracker:
         self._silence_ignored(newly_inside)
         # Whoever is no longer ignored will be found anew, as a talker.
         self.tracks = [track for track in self.tracks if track.number or self._is_ignored(track.bearing_deg)]
+
+    def doubt(self) -> None:
+        """The wiring was wrong. Until a talker is heard where they seemed to be, a newcomer is taken to be them."""
+        self._newcomers.statistic[:] = 0
+        for track in self.tracks:
+            track.doubt = SURE_VOTES
 
     def _silence_ignored(self, tracks: list[Track]) -> None:
         for track in tracks:
@@ -97,27 +101,61 @@ class Tracker:
         return track
 
     def step(self, votes: Votes) -> None:
-        smooth, total = _smooth(votes.by_bearing), votes.by_bearing.sum()
-        median = np.sort(smooth[self._searched])[len(self._searched) // 2]
-        evidence = smooth - CLUTTER * median - STEADY_NOISE * _smooth(votes.steady)
-        is_peak = (smooth >= smooth[BEFORE]) & (smooth > smooth[AFTER])
-        peaks = np.flatnonzero(is_peak & (evidence > HEARD[0] + HEARD[1] * total))
+        """Take a whole step's votes. `votes.explained` has a row for each of `tracks`."""
         for track in self.tracks:
             track.silent_s += STEP_S
-        self.peaks = []
-        if not np.isfinite(evidence).all():  # it would stay in the suspicion for ever
+        self.peaks, self._heard, self._least_promise = [], {}, GLANCE
+        evidence = Evidence(votes, self._finder)
+        if not np.isfinite(evidence.news).all():  # it would stay in the statistic for ever
             return
-        tops = np.flatnonzero(is_peak)
-        self.peaks = [(_centre(smooth, top), smooth[top]) for top in tops[np.argsort(-smooth[tops])][:LISTED_PEAKS]]
+        self.peaks = evidence.strongest(LISTED_PEAKS)
+        owned, unowned = list[Heard](), list[Heard]()
+        for heard in evidence.heard:
+            (owned if self._attribute(heard.peak) else unowned).append(heard)
+        self._follow_echoes(unowned)
+        for track, explained in zip(self.tracks, evidence.explained, strict=True):
+            if track in self._heard:
+                track.note_habits(votes.power, explained)
+        self._newcomers.statistic = self._newcomers.updated(evidence, owned, self.tracks)
+        self._admit(self._newcomers.statistic, evidence, unowned)
+        for track, strength in self._heard.items():
+            if strength > ALONE * sum(self._heard.values()):
+                self._teach(track, votes)
 
-        unexplained = evidence - self._caution * NEW[0] - NEW[1] * total
-        for peak in peaks[np.argsort(-evidence[peaks])]:
-            bearing = _centre(votes.by_bearing, peak)
-            if self._attribute(bearing, evidence[peak], votes):
-                off = _away_deg(bearing)
-                unexplained -= evidence[peak] * np.where(off < CROSSING_DEG, 1, SKIRT * (off < SKIRT_DEG))
-        self._suspicion = np.maximum(SUSPICION_KEPT * self._suspicion + unexplained, 0)
-        self._admit(votes)
+    def is_worth_a_glance(self, rough_votes: np.ndarray) -> bool:
+        promise = self._newcomers.promise(rough_votes, self.tracks)
+        if worth := promise > self._least_promise:
+            self._least_promise = GLANCE_AGAIN * promise
+        return worth
+
+    def glance(self, votes: Votes) -> bool:
+        """Admit a newcomer who is beyond doubt before the step is over, which saves their first syllable."""
+        evidence, owned, unowned = Evidence(votes, self._finder), list[Heard](), list[Heard]()
+        for heard in evidence.heard:
+            (owned if self._claimants(heard.peak) else unowned).append(heard)
+        track = self._admit(self._newcomers.updated(evidence, owned, self.tracks), evidence, unowned)
+        if track and not owned:
+            self._teach(track, votes)
+        return track is not None
+
+    def _teach(self, track: Track, votes: Votes) -> None:
+        bins, _, mics = votes.vectors.shape
+        track.signature = track.signature or Signature(bins, mics)
+        track.signature.learn(votes.vectors, votes.weights)
+
+    def _follow_echoes(self, unowned: list[Heard]) -> None:
+        """A peak that a talker's signature explains is that talker. If it stays the stronger, they are really there."""
+        for row, track in enumerate(self.tracks):
+            echo = next((heard.peak for heard in unowned if heard.echo_of == row), None)
+            if track.is_outdone(echo, self._heard.get(track, 0.0)) and echo and self._is_free(track, echo):
+                track.move_to(echo)
+
+    def _is_free(self, track: Track, peak: Peak) -> bool:
+        """Whether a talker may move to a peak."""
+        if track.pinned or self._is_ignored(peak.azimuth_deg) == (track.number > 0):
+            return False
+        others = (other.direction for other in self.tracks if other is not track)
+        return all(self._grid.apart_deg(other, peak.direction) > self._rules.apart_deg for other in others)
 
     def _is_ignored(self, bearing_deg: float) -> bool:
         return bool(self._ignored[round(bearing_deg / AZIMUTH_STEP_DEG) % AZIMUTHS])
@@ -128,13 +166,18 @@ class Tracker:
             return track.active or self._is_ignored(track.bearing_deg)
         return track.number > 0
 
-    def _attribute(self, bearing_deg: float, evidence: float, votes: Votes) -> bool:
-        """Give a peak to the talker who was expected nearest to it, unless they have a stronger one."""
-        misses = {
-            track: abs(turn_deg(bearing_deg, track.expected_deg()))
+    def _claimants(self, peak: Peak) -> dict[Track, float]:
+        """Those who could be at a peak, and how far from it they were expected."""
+        return {
+            track: float(self._grid.apart_deg(track.expected(peak), peak.direction))
             for track in self.tracks
-            if track.could_be(bearing_deg, self._rules.apart_deg) and self._may_go(track, bearing_deg)
+            if self._grid.apart_deg(track.nearest(peak), peak.direction) <= self._rules.apart_deg
+            and self._may_go(track, peak.azimuth_deg)
         }
+
+    def _attribute(self, peak: Peak) -> bool:
+        """Give a peak to the talker who was expected nearest to it, unless they have a stronger one."""
+        misses = self._claimants(peak)
         nearest = min(misses, key=lambda track: misses[track] + SILENT_DEG * (not track.active), default=None)
         if nearest is None or not nearest.silent_s:
             return False
@@ -142,25 +185,40 @@ class Tracker:
         if len(crossing) > 1:
             for track in crossing:
                 track.coast()
+        elif misses[nearest] > BLEND_DEG and self._is_between(peak, nearest):
+            nearest.coast()
         else:
-            self._observe(nearest, bearing_deg, evidence, votes)
+            self._observe(nearest, peak)
         return True
 
-    def _admit(self, votes: Votes) -> None:
-        """Start a track at each suspicious bearing, if there is room."""
-        for track in self.tracks if self._suspicion.any() else ():
-            self._suspicion[_away_deg(track.bearing_deg) <= self._rules.apart_deg] = 0
-        waiting = self._suspicion.copy()
-        while waiting[peak := int(waiting.argmax())] >= ADMIT * self._caution:
-            bearing = _centre(waiting, peak)
-            skirt = _away_deg(bearing) < max(SKIRT_DEG, 2 * self._rules.apart_deg)
-            ignored = self._is_ignored(bearing)
-            if (slot := self._room(ignored)) is not None:
-                self._count += not ignored
-                track = self._seat(Track(0 if ignored else self._count, slot, bearing))
-                self._observe(track, bearing, waiting[peak], votes)
-                self._suspicion[skirt] = 0
-            waiting[skirt] = 0
+    def _is_between(self, peak: Peak, track: Track) -> bool:
+        """Whether a peak lies on the way from a talker to another close by, as it does while both speak."""
+        for other in self.tracks:
+            if other is not track and other.silent_s < CROSSING_S:
+                apart = self._grid.apart_deg(other.direction, track.direction)
+                if self._grid.apart_deg(other.direction, peak.direction) + BLEND_DEG / 2 < apart < BLENDING_DEG:
+                    return True
+        return False
+
+    def _admit(self, statistic: np.ndarray, evidence: Evidence, unowned: list[Heard]) -> Track | None:
+        """The surest newcomer for whom there is room. Any others wait, since they may be this one's echoes."""
+        for peak in self._newcomers.found(statistic, evidence, unowned, self.tracks):
+            if track := self._track_for(peak):
+                self._observe(track, peak)
+                self._newcomers.admitted(peak)
+                return track
+        return None
+
+    def _track_for(self, peak: Peak) -> Track | None:
+        if doubted := [track for track in self.tracks if track.doubt and self._is_free(track, peak)]:
+            track = min(doubted, key=lambda track: float(self._grid.apart_deg(track.direction, peak.direction)))
+            track.move_to(peak)
+            return track
+        ignored = self._is_ignored(peak.azimuth_deg)
+        if (slot := self._room(ignored)) is None:
+            return None
+        self._count += not ignored
+        return self._seat(Track(0 if ignored else self._count, slot, peak.azimuth_deg, peak.elevation_deg))
 
     def _room(self, ignored: bool) -> int | None:
         """A free slot, or else the one that has gone undetected longest. Talkers come before ignored sources."""
@@ -173,24 +231,6 @@ class Tracker:
         yielding = idle or [track for track in rivals if not (ignored or track.number)]
         return max(yielding, key=lambda track: track.silent_s).slot if yielding else None
 
-    def _observe(self, track: Track, bearing_deg: float, evidence: float, votes: Votes) -> None:
-        track.observe(
-            bearing_deg,
-            evidence / self._rules.blur**4,
-            (_away_deg(bearing_deg) <= 1.5 * AZIMUTH_STEP_DEG) @ votes.by_direction,
-        )
-
-
-def _away_deg(bearing_deg: float) -> np.ndarray:
-    """How far each of the 72 bearings is from this one."""
-    return np.abs((BEARINGS_DEG - (bearing_deg - 180)) % 360 - 180)
-
-
-def _smooth(votes: np.ndarray) -> np.ndarray:
-    return votes + 0.6 * (votes[BEFORE] + votes[AFTER])
-
-
-def _centre(values: np.ndarray, peak: int) -> float:
-    """The bearing of a peak, between grid points."""
-    before, middle, after = (float(values[index]) for index in (BEFORE[peak], peak, AFTER[peak]))
-    return (int(peak) + (after - before) / (before + middle + after)) * AZIMUTH_STEP_DEG % 360
+    def _observe(self, track: Track, peak: Peak) -> None:
+        self._heard[track] = peak.evidence
+        track.observe(peak, peak.evidence / self._rules.blur**4)

@@ -4,6 +4,8 @@ FastMNMF ties each talker to one steering vector. A full-rank covariance also ho
 would otherwise go to the rest or to the wrong talker. Sources are numbered as in `SteadyModel`.
 """
 
+from functools import partial
+
 import numpy as np
 
 from streambss.kernels import priors, wiener
@@ -11,12 +13,15 @@ from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
 from streambss.models.team import Span, Team
 
 START_WEIGHT = 0.8  # of a covariance's geometric start, in frames
-START_DIFFUSE = 0.2  # the share of that start which is reverberation
+START_DIFFUSE = 0.3  # the share of that start which is reverberation
 FORGETTING = 0.002  # for each frame's worth that a source takes in
-MOVING = 9  # a step keeps the likeness of the old and new steering vectors, to this power
+MOVING = 2  # a step keeps the likeness of the old and new steering vectors, to this power
 
 TRUST = 0.2  # in the prior of the variances, counted in microphones
-TELLING_HZ = 250  # from here up, a bin says who is present
+TELLING_HZ, SPEECH_HZ = 250, 1500  # a bin says who is present from the first up, and less and less above the second
+LEAST_GATE = 1e-3  # how far an absent talker is turned down
+RUMBLE_HZ, RUMBLE_GATE = 100, 0.3  # breath and thumps lie below this, and come without speech: they are gated less
+CLEAR_HZ = 2000  # above this, directions differ so clearly that one step on the variances does as well as three
 PRESENCE_S, SMOOTHING_S, USUAL_S = 0.16, 0.16, 1.6
 SETTLING_S, FLOOR_RISE_DB_S = 0.25, 2.7
 
@@ -33,11 +38,12 @@ class Covariances:
         self.scales = aligned(blocks, slots + 1, WIDTH)
         self.sums[:, slots], self.scales[:] = START_WEIGHT * self._diffuse, 1 / START_WEIGHT
 
-    def steer(self, slot: int, steering: np.ndarray, likeness: float) -> None:
-        """Forget as much as a talker's unit steering vector has changed: everything, for a newcomer's likeness of 0."""
-        keep = likeness**MOVING
-        weights = keep, (1 - keep) * START_WEIGHT, START_DIFFUSE
-        wiener.restart(steering, self._diffuse, self.sums, self.scales, slot, *weights, self.mics)
+    def steer(self, slot: int, steering: np.ndarray, likeness: np.ndarray) -> None:
+        """Forget, in each block, as much as a talker's steering vector has changed. A newcomer's likeness is 0."""
+        keeps = likeness.astype(float) ** MOVING
+        wiener.restart(
+            steering, self._diffuse, self.sums, self.scales, slot, keeps, START_WEIGHT, START_DIFFUSE, self.mics
+        )
         self.used = np.union1d(self.used, [slot])
 
 
@@ -47,7 +53,10 @@ class FullRankFilter:
     def __init__(self, covariances: Covariances, bin_hz: float, hop_s: float, team: Team) -> None:
         self._covariances, self._hop_s, self._team = covariances, hop_s, team
         blocks, sources, mics = covariances.sums.shape[:3]
-        self._blocks, self._first_telling = (0, blocks), round(TELLING_HZ / bin_hz / WIDTH)
+        block_hz = (np.arange(blocks) + 0.5) * WIDTH * bin_hz
+        self._blocks, self._first_clear = (0, blocks), int(np.searchsorted(block_hz, CLEAR_HZ))
+        self._telling = (block_hz > TELLING_HZ) / (1 + block_hz / SPEECH_HZ)
+        self._least_gates = np.where(block_hz < RUMBLE_HZ, RUMBLE_GATE, LEAST_GATE)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
         self._history, self._presence = aligned(blocks, 4, WIDTH), aligned(2, sources)
         self._work = [aligned(2, mics, mics, 2, WIDTH) for _ in range(team.size)]
@@ -80,8 +89,10 @@ class FullRankFilter:
         paces = max(1 / self._frames, hop_s / SMOOTHING_S), rise, hop_s / USUAL_S
         priors.set_prior(rough, used, rescale, paces, self._history, self._prior, self._variances)
         self._filter(frame, steps[0], reference, images)
-        fading = self._first_telling, 1 - hop_s / PRESENCE_S, self._presence
-        priors.gate_absent(self._powers, used, *fading, self._prior, self._variances)
+        kept = 1 - hop_s / PRESENCE_S
+        priors.gate_absent(
+            self._powers, used, self._telling, self._least_gates, kept, self._presence, self._prior, self._variances
+        )
         self._filter(frame, steps[1], reference, images)
 
     def learn(self, frame: np.ndarray) -> None:
@@ -93,9 +104,12 @@ class FullRankFilter:
 
     def _filter(self, frame: np.ndarray, steps: int, reference: np.ndarray, images: np.ndarray) -> None:
         own = self._covariances
-        model = frame, own.sums, own.scales, self._prior, self._variances, own.used, steps, TRUST
+        model = frame, own.sums, own.scales, self._prior, self._variances, own.used
 
-        def job(member: int, part: Span) -> None:
-            wiener.filter_frame(*model, reference, images, self._powers, part, self._work[member], own.mics)
+        def job(count: int, member: int, part: Span) -> None:
+            wiener.filter_frame(
+                *model, count, TRUST, reference, images, self._powers, part, self._work[member], own.mics
+            )
 
-        self._team.share(self._blocks, job)
+        self._team.share((0, self._first_clear), partial(job, steps))
+        self._team.share((self._first_clear, self._blocks[1]), partial(job, min(steps, 1)))

@@ -1,5 +1,6 @@
 """FastMNMF on a sliding minibatch, with steering vectors injected by ISS (Fujiwara, Sekiguchi, Du and Yoshii)."""
 
+from itertools import pairwise
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ ANCHOR_HZ = 250  # below this, room modes bend a talker's sound away from the ge
 LEAK, REST_LEAK = 0.007, 0.05  # g of a talker outside their own channel, and of the rest inside a talker's
 NEW_FRAME_UPDATES = 8  # of H, so that output never waits for a minibatch update
 PARTIAL_SHARES = 4  # hops that a partial update is spread over
+MOVING = 0.3  # a step keeps the likeness of the old and new steering vectors, to this power
 NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
 
 
@@ -156,12 +158,16 @@ class SteadyModel(Minibatch[AnchoredFastMNMF]):
         model.replace_column(source, steering, self.minibatch)
         self._refining += [(source, share) for share in range(PARTIAL_SHARES)] * self._partial_updates
 
-    def steer(self, source: int, steering: np.ndarray) -> float:
-        """A talker has moved: fade the spatial memory by the mean of |old^H new|^2, and return that likeness."""
+    def steer(self, source: int, steering: np.ndarray) -> np.ndarray:
+        """A talker has moved: fade the spatial memory by each block's mean of |old^H new|^2, and return that likeness.
+
+        A lean or a better estimate changes little at long wavelengths, where learning again would take longest.
+        """
         old, new = (each[:, :, 0] + 1j * each[:, :, 1] for each in (self.model.steering[:, source], steering))
-        likeness = min(1.0, float(np.mean(np.abs((old.conj() * new).sum(1)) ** 2)))
+        likeness = np.minimum(1.0, np.mean(np.abs((old.conj() * new).sum(1)) ** 2, axis=1))
         self.model.steering[:, source] = steering
-        self._fading = [fading * likeness for fading in self._fading]
+        for turn, (first, last) in enumerate(pairwise(self._edges)):
+            self._fading[turn] *= float(likeness[first : max(last, first + 1)].mean()) ** MOVING
         return likeness
 
     def _refine(self, source: int, share: int) -> None:

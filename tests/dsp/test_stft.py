@@ -5,15 +5,17 @@ from streambss.dsp.stft import Analyser, Synthesiser, window_pair
 from streambss.engine.profiles import PROFILES
 
 
-def round_trip(signal, length, hop, delay, fall):
-    analysis, synthesis = window_pair(length, hop, delay, fall)
+def round_trip(signal, length, hop, delay, fall, fade=0):
+    analysis, synthesis = window_pair(length, hop, delay, fall, fade)
     analyser, synthesiser = Analyser(len(signal), analysis, 64000), Synthesiser(len(signal), synthesis, hop)
     hops = np.split(np.pad(signal, [(0, 0), (0, length)]), (signal.shape[1] + length) // hop, axis=1)
     return np.hstack([synthesiser.push(analyser.push(each)) for each in hops])[:, delay - hop :][:, : signal.shape[1]]
 
 
 def sizes(profile):
-    return [16 * ms for ms in (profile.window_ms, profile.hop_ms, profile.synthesis_ms, profile.fall_ms)]
+    return [
+        16 * ms for ms in (profile.window_ms, profile.hop_ms, profile.synthesis_ms, profile.fall_ms, profile.fade_ms)
+    ]
 
 
 def without_offset(hops, hop):

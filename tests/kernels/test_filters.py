@@ -67,8 +67,10 @@ def test_restarting_a_covariance(mics):
     diffuse, a = other[:, 0] * other_scales[:, :1, None], gaussian(rng, BINS, mics)
     a /= np.linalg.norm(a, axis=1, keepdims=True)
     R, new_scales = to_lanes(sums), to_lanes(scales)
-    wiener.restart(to_lanes(a), to_lanes(diffuse), R, new_scales, 1, 0.4, 2.0, 0.3, size(mics))
-    sums[:, 1] = 0.4 * sums[:, 1] + 2 * (0.7 * mics * np.einsum("fi,fj->fij", a, a.conj()) + 0.3 * diffuse)
+    keeps = rng.uniform(size=BLOCKS)
+    wiener.restart(to_lanes(a), to_lanes(diffuse), R, new_scales, 1, keeps, 2.0, 0.3, size(mics))
+    start, keep = 0.7 * mics * np.einsum("fi,fj->fij", a, a.conj()) + 0.3 * diffuse, keeps.repeat(WIDTH)[:, None, None]
+    sums[:, 1] = keep * sums[:, 1] + (1 - keep) * 2 * start
     assert_close(complex_from_lanes(R), sums, 1e-5)
     assert_close(from_lanes(new_scales), mics / np.trace(sums, axis1=2, axis2=3).real, 1e-5)
 
@@ -89,9 +91,12 @@ def test_the_priors_of_the_variances(mics):
 
     powers, presence = rough * [1, 0.2, 1], np.array([[0.0, 0.0, 0.0]] * 2, np.float32)
     shares = powers / powers.sum(1, keepdims=True)
-    priors.gate_absent(to_lanes(powers), used, 1, 0.8, presence, prior, v)
-    wins = (shares[WIDTH:] ** 3).sum(0)
-    assert_close(from_lanes(v), expected * [1, wins[1] / wins.sum() / priors.PRESENT, 1], 1e-4)
+    telling, least_gates = rng.uniform(size=BLOCKS), 0.5 * (np.arange(BLOCKS) == 0)
+    priors.gate_absent(to_lanes(powers), used, telling, least_gates, 0.8, presence, prior, v)
+    wins = telling.repeat(WIDTH) @ shares**3
+    expected[:, :-1] *= (wins[:-1] / wins.sum() / priors.PRESENT).clip(least_gates.repeat(WIDTH)[:, None], 1)
+    assert wins[1] / wins.sum() < 0.5 * priors.PRESENT
+    assert_close(from_lanes(v), expected, 1e-4)
     assert np.array_equal(prior, v)
 
     priors.learning_weights(to_lanes(powers), used, history, v)
@@ -154,7 +159,9 @@ def test_the_music_spectrum_and_its_votes(mics):
     expected = (spectrum / spectrum.max(2, keepdims=True)) ** 4
     assert_close(from_lanes(spectra), expected)
 
-    weights, prior, votes = rng.uniform(size=fit.shape).astype(np.float32), rng.uniform(size=5), aligned(5, WIDTH)
+    weights, prior = rng.uniform(size=(2, *fit.shape)).astype(np.float32), rng.uniform(size=5)
+    votes = aligned(2, 5, WIDTH)
     music.share_votes(spectra, weights, prior.astype(np.float32), votes)
     posterior = expected * prior / (expected * prior).sum(2, keepdims=True)
-    np.testing.assert_allclose(votes.sum(1), np.einsum("ftb,tf->b", posterior, weights.reshape(frames, -1)), rtol=1e-3)
+    shared = np.einsum("ftd,rtf->rd", posterior, weights.reshape(2, frames, -1))
+    np.testing.assert_allclose(votes.sum(2), shared, rtol=1e-3)

@@ -30,7 +30,7 @@ REMEDIES = {
     "duplicate": "A sound server may be spreading fewer channels over more: choose the card itself (hw:) with "
     "--device. Check also that the firmware gives raw microphones.",
     "noisy": "Replug the array, and check its wiring and power. Check that `channels` names only microphones.",
-    "inverted": "Exchange the signal wires, or leave the microphone out of the array file.",
+    "inverted": "`live` and `separate` correct this. For other programs, exchange the signal wires.",
 }
 
 
@@ -41,6 +41,7 @@ class _Hearing:
     faults: dict[int, str] = field(default_factory=dict)  # by microphone
     azimuths_deg: list[float] = field(default_factory=list)
     clipped: bool = False
+    gains_db: tuple[float | None, ...] = ()
 
 
 def check_sound(array: MicArray, sound: np.ndarray, rate: int, oriented: MicArray | None = None) -> Iterator[Finding]:
@@ -74,6 +75,10 @@ def check_sound(array: MicArray, sound: np.ndarray, rate: int, oriented: MicArra
         )
         yield Finding("Channels", "ok", text)
 
+    if any(gain is not None for gain in hearing.gains_db):
+        gains = ", ".join("?" if gain is None else f"{gain:+.1f}" for gain in hearing.gains_db)
+        yield Finding("Gains", "note", f"The microphones' gains are {gains} dB. `live` and `separate` even them out.")
+
     if "silent" in faults.values() and (shifted := _shifted(array, sound, rate)):
         yield shifted
         return
@@ -100,6 +105,7 @@ def _listen(array: MicArray, sound: np.ndarray, rate: int) -> _Hearing:
         for talker in filter(lambda event: event.active, result.events):
             steps[talker.number] += 1
             azimuths[talker.number] = talker.azimuth_deg
+    hearing.gains_db = separator.calibration.gains_db
     hearing.azimuths_deg = [azimuths[number] for number, count in steps.items() if count >= HEARD_STEPS]
     return hearing
 

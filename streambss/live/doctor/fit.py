@@ -5,15 +5,14 @@ position. So the misfit of an order is the part of the phases that no such slope
 """
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from streambss.geometry.steering import SPEED_OF_SOUND_M_S
+from streambss.geometry.symmetry import exchanges, symmetries
 
 FLAT = 0.05  # an axis along which the array is this much shorter than its longest does not count
-SAME = 0.03  # of the largest entry: allows for coordinates rounded to the millimetre
 STARTS = 48
 
 Order = tuple[int, ...]  # for each position, the column of the recording that was made there
@@ -45,7 +44,7 @@ def lookalikes(positions: np.ndarray) -> tuple[int, int]:
     """How many orders fit any sound equally well, and how many of those are only the array turned or mirrored."""
     basis = slopes(positions)
     distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
-    return len(_symmetries(basis @ basis.T)), len(_symmetries(distances))
+    return len(symmetries(basis @ basis.T)), len(symmetries(distances))
 
 
 def best_fit(positions: np.ndarray, phases: np.ndarray, hz: np.ndarray) -> Fit:
@@ -60,9 +59,7 @@ def best_fit(positions: np.ndarray, phases: np.ndarray, hz: np.ndarray) -> Fit:
     def misfits(orders: np.ndarray) -> np.ndarray:
         return 1 - (spread[orders[:, :, None], orders[:, None]] * projector).sum(axis=(1, 2))
 
-    swaps = np.tile(given, (len(given) * (len(given) - 1) // 2, 1))
-    for swap, pair in zip(swaps, combinations(given, 2), strict=True):
-        swap[list(pair)] = pair[::-1]
+    swaps = exchanges(len(given))
 
     def descend(order: np.ndarray) -> np.ndarray:
         while (nearby := misfits(order[swaps])).min() < misfits(order[None])[0] - 1e-12:
@@ -70,10 +67,10 @@ def best_fit(positions: np.ndarray, phases: np.ndarray, hz: np.ndarray) -> Fit:
         return order
 
     found = np.array([descend(np.array(start)) for start in {tuple(given), *_starts(basis, spread)}])
-    symmetries = _symmetries(projector)
-    alike = found[misfits(found).argmin()][symmetries]
+    lookalike = symmetries(projector)
+    alike = found[misfits(found).argmin()][lookalike]
     best = np.array(min(alike.tolist(), key=lambda order: ((order != given).sum(), order)))
-    rivals = swaps[~(swaps[:, None] == symmetries).all(axis=2).any(axis=1)]
+    rivals = swaps[~(swaps[:, None] == lookalike).all(axis=2).any(axis=1)]
     least, as_given = misfits(np.array([best, given]))
     unit = max(least / freedom(positions), 1e-4)
     margin = (misfits(best[rivals]).min() - least) / unit
@@ -88,20 +85,6 @@ def _starts(basis: np.ndarray, spread: np.ndarray) -> list[Order]:
     turns = np.random.default_rng(0).standard_normal((STARTS, axes, axes))
     left, _, right = np.linalg.svd(turns)
     return [tuple(linear_sum_assignment(basis @ turn @ drawing.T, maximize=True)[1]) for turn in left @ right]
-
-
-def _symmetries(matrix: np.ndarray) -> np.ndarray:
-    """Every order (orders, mics) that leaves a symmetric matrix as it is."""
-    tolerance = SAME * np.abs(matrix).max()
-    orders: list[list[int]] = [[]]
-    for row in range(len(matrix)):
-        orders = [
-            [*order, mic]
-            for order in orders
-            for mic in range(len(matrix))
-            if mic not in order and np.abs(matrix[mic, [*order, mic]] - matrix[row, : row + 1]).max() <= tolerance
-        ]
-    return np.array(orders)
 
 
 def _size(positions: np.ndarray, phases: np.ndarray, hz: np.ndarray) -> float:

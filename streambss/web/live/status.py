@@ -1,5 +1,6 @@
 """What the page is told about a run."""
 
+from dataclasses import asdict
 from typing import Any
 
 from streambss.live.session import Session
@@ -40,6 +41,7 @@ def status(session: Session, directed: bool) -> dict[str, Any]:
         "lookahead_s": separator.lookahead_s,
         "backlog_s": reading.backlog_s,
         "microphones": reading.microphones,
+        "calibration": asdict(separator.calibration),
         "parts": [
             {
                 "label": part.label,

@@ -26,9 +26,19 @@ function faults({ time_s, parts, recording }) {
   return [...new Set(lines.filter(Boolean))];
 }
 
+function corrections({ gains_db, inverted, places }) {
+  const signed = (gain) => (gain === null ? "?" : `${gain > 0 ? "+" : ""}${gain.toFixed(1)}`);
+  const moved = places.flatMap((place, index) => (place === index ? [] : index + 1));
+  return [
+    gains_db.some((gain) => gain !== null) && `Microphone gains, evened out: ${gains_db.map(signed).join(", ")} dB.`,
+    ...inverted.map((isInverted, index) => isInverted && `Microphone ${index + 1} is inverted, which is corrected.`),
+    moved.length && `Microphones ${moved.join(", ")} are exchanged, which is corrected.`,
+  ];
+}
+
 /** `listeningS` is this browser's own delay, while it plays. */
 export function showHealth(frame, listeningS) {
-  const { load, shedding, lookahead_s, backlog_s, microphones, parts } = frame;
+  const { load, shedding, lookahead_s, backlog_s, microphones, calibration, parts } = frame;
   const dropouts = parts.reduce((sum, part) => sum + part.dropouts, 0);
   const working = microphones.filter((state) => state === "ok").length;
   figure("load", `${Math.round(100 * load)}%`, load > 0.9 || shedding);
@@ -37,6 +47,7 @@ export function showHealth(frame, listeningS) {
   figure("microphones", `${working} of ${microphones.length}`, working < microphones.length);
   const details = [
     ...microphones.map((state, index) => state !== "ok" && `Microphone ${index + 1} is left out: ${state}.`),
+    ...corrections(calibration),
     ...parts.map((part) => part.dropouts && `Dropouts of the ${part.label}: ${part.dropouts}, ${part.lost_s.toFixed(2)} s in all.`),
     ...parts.map(({ label, outages }) => outages && `Outages of the ${label}: ${outages.count}, ${outages.seconds.toFixed(1)} s in all.`),
     shedding && "Model updates are being shed, to keep up.",

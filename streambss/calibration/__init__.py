@@ -1,0 +1,1 @@
+"""What the sound shows about the microphones: their gains, polarities and order."""

@@ -1,0 +1,121 @@
+"""Self-calibration while the sound runs."""
+
+import numpy as np
+
+from streambss.calibration.coherence import BandCovariances
+from streambss.calibration.gains import GainFit
+from streambss.calibration.wiring import OrderFit, polarities
+from streambss.results import Calibration
+
+FRAME_S, LATER_FRAME_S, LATER_S = 0.03, 0.12, 3.0  # between the frames that are used: at first, and after so much sound
+LEAST_S = 0.05  # of sound, summed over the bands, before anything is corrected
+NEWS, LONGEST_WAIT_S = 0.1, 16.0  # another estimate takes this share of new evidence, or else this much of it
+# What the models have learnt at low frequencies hangs on a tenth of a decibel. So after this much speech a band's
+# correction holds still, unless it proves wrong by so much.
+SETTLING_S, RESETTLING_DB = 1.5, 1.0
+
+
+class Calibrator:
+    """Takes the spectra as they were recorded, and keeps the `weights` and `positions` that make the array ideal."""
+
+    def __init__(self, positions: np.ndarray, bin_hz: float, bins: int, hop_s: float) -> None:
+        mics = len(positions)
+        self._given, self._bin_hz, self._bins = positions, bin_hz, bins
+        self._hop_s, self._waited_s = hop_s, 0.0
+        self.signs, self._places = np.ones(mics, int), np.arange(mics)
+        self._gains_db = np.full(mics, np.nan)
+        self.weights = np.ones((mics, bins), np.float32)  # for the spectra; the first usable microphone's are 1
+        self.fits = True  # whether the sound agrees with `positions`
+        self._warnings: list[str] = []
+        self._publish()
+        self.use(np.ones(mics, bool))
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self._given[self._places]
+
+    @property
+    def has_neighbours(self) -> bool:
+        """Whether the microphones are close enough to hear the same at low frequencies."""
+        return len(self._mics) > 1 and bool(self._gain_fit.measurable.all())
+
+    @property
+    def gains(self) -> np.ndarray | None:
+        """Each microphone's, as a factor, once those of all the usable ones have been measured."""
+        return None if np.isnan(self._gains_db[self._mics]).any() else 10 ** (np.nan_to_num(self._gains_db) / 20)
+
+    def take_warnings(self) -> tuple[str, ...]:
+        warnings, self._warnings = tuple(self._warnings), []
+        return warnings
+
+    def use(self, usable: np.ndarray) -> None:
+        """Listen to these microphones alone, and afresh. What was found holds until there is new evidence."""
+        self._mics = np.flatnonzero(usable)
+        self.heard = BandCovariances(len(self._mics), self._bin_hz, self._bins)
+        self._estimated_at, self._corrected_db = 0.0, np.zeros((len(self.heard.seconds), len(self._mics)))
+        self.weights = self.weights / self.weights[self._mics[0]]
+        self._fit_geometry()
+
+    def push(self, spectra: np.ndarray) -> bool:
+        """Take a frame (mics, bins). True if `signs` or `positions` have changed."""
+        self._waited_s += self._hop_s
+        if self._waited_s < (FRAME_S if self.heard.lively_s < LATER_S else LATER_FRAME_S) or len(self._mics) < 2:
+            return False
+        self.heard.push(spectra, self._mics, min(self._waited_s, 2 * LATER_FRAME_S))
+        self._waited_s = 0.0
+        evidence = self.heard.total_s
+        if evidence < LEAST_S or evidence - self._estimated_at < min(NEWS * evidence, LONGEST_WAIT_S):
+            return False
+        self._estimated_at = evidence
+        rewired = self._check_polarity() or self._check_order()
+        self._equalise()
+        self._publish()
+        return rewired
+
+    def _publish(self) -> None:
+        """Other threads read `found`, so it is replaced whole."""
+        gains = tuple(None if np.isnan(gain) else round(float(gain), 1) + 0.0 for gain in self._gains_db)
+        self.found = Calibration(gains, tuple((self.signs < 0).tolist()), tuple(self._places.tolist()))
+
+    def _fit_geometry(self) -> None:
+        if len(self._mics) > 1:
+            positions = self.positions[self._mics]
+            self._gain_fit, self._order_fit = GainFit(positions), OrderFit(positions, self.heard.centres_hz)
+
+    def _check_polarity(self) -> bool:
+        known = self.signs[self._mics]
+        signs = polarities(self.heard, self.positions[self._mics], known)
+        if abs(signs @ known) == len(known):
+            return False
+        for mic in self._mics[signs != known]:
+            self.signs[mic] *= -1
+            news = "is inverted, which is being corrected." if self.signs[mic] < 0 else "is no longer inverted."
+            self._warnings.append(f"Microphone {mic + 1} {news}")
+        return True
+
+    def _check_order(self) -> bool:
+        order, self.fits = self._order_fit.places(self.heard, self.signs[self._mics])
+        if order is None:
+            return False
+        doubt = " Directions may come out turned or mirrored." * self._order_fit.is_ambiguous(order)
+        self._places[self._mics] = self._places[self._mics[order]]
+        self._fit_geometry()
+        if moved := [str(mic + 1) for mic, place in enumerate(self._places) if mic != place]:
+            self._warnings.append(
+                f"Microphones {', '.join(moved[:-1])} and {moved[-1]} are exchanged, which is being corrected.{doubt} "
+                "`streambss doctor` prints an array file with the right order."
+            )
+        else:
+            self._warnings.append("The microphones are in their given order again.")
+        return True
+
+    def _equalise(self) -> None:
+        gains_db, response_db = self._gain_fit.gains_db(self.heard)
+        self._gains_db[self._mics] = np.where(self._gain_fit.measurable, gains_db, np.nan)
+        wrong = np.abs(response_db - self._corrected_db).max(1) > RESETTLING_DB
+        changing = (self.heard.seconds < SETTLING_S) | wrong
+        self._corrected_db[changing] = response_db[changing]
+        corrections = 10 ** (-self._corrected_db / 20) * self.signs[self._mics]
+        bins_hz = np.arange(self._bins) * self._bin_hz
+        for mic, correction in zip(self._mics, (corrections / corrections[:, :1]).T, strict=True):
+            self.weights[mic] = np.interp(bins_hz, self.heard.centres_hz, correction)

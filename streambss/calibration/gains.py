@@ -1,0 +1,34 @@
+"""Each microphone's gain, from the power that it hears beside its neighbours."""
+
+import numpy as np
+
+from streambss.calibration.coherence import SHARED_BANDS, BandCovariances
+
+NEIGHBOUR_M, STEEPNESS = 0.2, 8  # further apart than this, a talker's nearness changes a level more than gain does
+MOST_DB = 15  # a weaker microphone is faulty, and raising it further would only raise its noise
+RESPONSE_S = 0.2  # of speech in a band, at which half of its own difference is believed
+
+
+class GainFit:
+    """Microphones much closer than a wavelength hear the same power, so a lasting difference is their gain.
+
+    With levels d in dB, the gains g minimise sum_ij w_ij ((g_i - g_j) - (d_i - d_j))^2 + sum_i g_i^2, where w falls
+    steeply with the pair's distance. A microphone with no neighbour keeps its gain, which then does little harm.
+    """
+
+    def __init__(self, positions: np.ndarray) -> None:
+        distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
+        np.fill_diagonal(distances, np.inf)
+        weights = np.minimum((NEIGHBOUR_M / distances) ** STEEPNESS, 1e6)
+        laplacian = np.diag(weights.sum(1)) - weights
+        self.measurable = weights.sum(1) > 1
+        self._projector = np.linalg.solve(laplacian + np.eye(len(positions)), laplacian)
+
+    def gains_db(self, heard: BandCovariances) -> tuple[np.ndarray, np.ndarray]:
+        """Each microphone's gain (mics,), and its response in each band, that gain included (bands, mics)."""
+        powers = heard.sums.diagonal(axis1=1, axis2=2) + 1e-30
+        overall = 10 * np.log10(powers[:SHARED_BANDS].sum(0))
+        believed = heard.seconds / (heard.seconds + RESPONSE_S)
+        response = overall + believed[:, None] * (10 * np.log10(powers) - overall)
+        gains, response = ((levels @ self._projector).clip(-MOST_DB, MOST_DB) for levels in (overall, response))
+        return gains, response
