@@ -3,11 +3,13 @@
 import numpy as np
 
 from streambss.calibration.coherence import BandCovariances
-from streambss.calibration.gains import GainFit
+from streambss.calibration.gains import GainFit, minimum_phase_curves
 from streambss.calibration.wiring import OrderFit, polarities
+from streambss.geometry.symmetry import symmetries
 from streambss.results import Calibration
 
 FRAME_S, LATER_FRAME_S, LATER_S = 0.03, 0.12, 3.0  # between the frames that are used: at first, and after so much sound
+FILLING_S = 0.22  # after the start and after digital silence, whose edge smears over all bands while in the window
 LEAST_S = 0.05  # of sound, summed over the bands, before anything is corrected
 NEWS, LONGEST_WAIT_S = 0.1, 16.0  # another estimate takes this share of new evidence, or else this much of it
 # What the models have learnt at low frequencies hangs on a tenth of a decibel. So after this much speech a band's
@@ -21,14 +23,16 @@ class Calibrator:
     def __init__(self, positions: np.ndarray, bin_hz: float, bins: int, hop_s: float) -> None:
         mics = len(positions)
         self._given, self._bin_hz, self._bins = positions, bin_hz, bins
-        self._hop_s, self._waited_s = hop_s, 0.0
+        self._hop_s, self._waited_s = hop_s, -FILLING_S
         self.signs, self._places = np.ones(mics, int), np.arange(mics)
         self._gains_db = np.full(mics, np.nan)
-        self.weights = np.ones((mics, bins), np.float32)  # for the spectra; the first usable microphone's are 1
+        self.weights = np.ones((mics, bins), np.complex64)  # for the spectra; the first usable microphone's are 1
         self.fits = True  # whether the sound agrees with `positions`
         self._warnings: list[str] = []
+        self._mics = np.arange(mics)
         self._publish()
         self.use(np.ones(mics, bool))
+        self._curves = minimum_phase_curves(self.heard.centres_hz, bin_hz, bins)
 
     @property
     def positions(self) -> np.ndarray:
@@ -50,11 +54,17 @@ class Calibrator:
 
     def use(self, usable: np.ndarray) -> None:
         """Listen to these microphones alone, and afresh. What was found holds until there is new evidence."""
+        returning = np.setdiff1d(np.flatnonzero(usable), self._mics)
+        self.weights[returning] = self.signs[returning, None] * self.signs[self._mics[0]]
         self._mics = np.flatnonzero(usable)
         self.heard = BandCovariances(len(self._mics), self._bin_hz, self._bins)
         self._estimated_at, self._corrected_db = 0.0, np.zeros((len(self.heard.seconds), len(self._mics)))
         self.weights = self.weights / self.weights[self._mics[0]]
         self._fit_geometry()
+
+    def note_silence(self) -> None:
+        """The latest hop held nothing at all, as from a muted device."""
+        self._waited_s = -FILLING_S
 
     def push(self, spectra: np.ndarray) -> bool:
         """Take a frame (mics, bins). True if `signs` or `positions` have changed."""
@@ -68,7 +78,7 @@ class Calibrator:
             return False
         self._estimated_at = evidence
         rewired = self._check_polarity() or self._check_order()
-        self._equalise()
+        self._equalise(rewired)
         self._publish()
         return rewired
 
@@ -85,7 +95,7 @@ class Calibrator:
     def _check_polarity(self) -> bool:
         known = self.signs[self._mics]
         signs = polarities(self.heard, self.positions[self._mics], known)
-        if abs(signs @ known) == len(known):
+        if np.array_equal(signs, known):
             return False
         for mic in self._mics[signs != known]:
             self.signs[mic] *= -1
@@ -94,11 +104,19 @@ class Calibrator:
         return True
 
     def _check_order(self) -> bool:
-        order, self.fits = self._order_fit.places(self.heard, self.signs[self._mics])
+        if len(self._mics) < len(self._places):  # the right place may be that of one which is left out
+            return False
+        order, self.fits = self._order_fit.order(self.heard, self.signs)
         if order is None:
             return False
-        doubt = " Directions may come out turned or mirrored." * self._order_fit.is_ambiguous(order)
-        self._places[self._mics] = self._places[self._mics[order]]
+        # Turned and mirrored orders fit alike. The likeliest moves fewest channels from the array file's order.
+        alike = symmetries(np.linalg.norm(self._given[:, None] - self._given, axis=-1))[:, self._places[order]]
+        moves = (alike != self._mics).sum(1)
+        places = np.array(min(alike[moves == moves.min()].tolist()))
+        if np.array_equal(places, self._places):
+            return False
+        self._places = places
+        doubt = " Directions may come out turned or mirrored." * bool((moves == moves.min()).sum() > 1)
         self._fit_geometry()
         if moved := [str(mic + 1) for mic, place in enumerate(self._places) if mic != place]:
             self._warnings.append(
@@ -109,13 +127,13 @@ class Calibrator:
             self._warnings.append("The microphones are in their given order again.")
         return True
 
-    def _equalise(self) -> None:
+    def _equalise(self, rewired: bool) -> None:
         gains_db, response_db = self._gain_fit.gains_db(self.heard)
         self._gains_db[self._mics] = np.where(self._gain_fit.measurable, gains_db, np.nan)
         wrong = np.abs(response_db - self._corrected_db).max(1) > RESETTLING_DB
         changing = (self.heard.seconds < SETTLING_S) | wrong
-        self._corrected_db[changing] = response_db[changing]
-        corrections = 10 ** (-self._corrected_db / 20) * self.signs[self._mics]
-        bins_hz = np.arange(self._bins) * self._bin_hz
-        for mic, correction in zip(self._mics, (corrections / corrections[:, :1]).T, strict=True):
-            self.weights[mic] = np.interp(bins_hz, self.heard.centres_hz, correction)
+        if rewired or changing.any():
+            self._corrected_db[changing] = response_db[changing]
+            relative_db = (self._corrected_db[:, :1] - self._corrected_db).T.astype(np.complex64)
+            signs = self.signs[self._mics, None] * self.signs[self._mics[0]]
+            self.weights[self._mics] = signs * np.exp(relative_db @ self._curves)

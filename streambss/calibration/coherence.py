@@ -5,10 +5,11 @@ import numpy as np
 LOWEST_HZ, BAND_HZ, BANDS = 80, 125, 30
 SHARED_BANDS = 6  # up to 830 Hz, neighbouring microphones hear nearly the same from whatever direction
 LIVELY = 8  # times a band's noise floor: the power at which a frame counts half
-CLEAR = 0.99  # a frame that counts this much is 14 dB above the floor, which steady noise does not reach
+CLEAR, CLEAR_BANDS = 0.99, 4  # 14 dB above the floor in this many bands, which steady noise does not reach
 SMOOTHING_S, FLOOR_RISE_DB_S = 0.1, 3
+LEAKAGE = 1e-6  # of the strongest band's power: a weaker band may hold only the window's leakage from that one
 STEADY_WEIGHT, STEADY_S = 0.2, 0.2  # steady noise gives a first guess, worth no more than this much speech
-MEMORY_S = 30  # of speech; silence forgets nothing
+MEMORY_S = 10  # of speech; silence forgets nothing
 
 
 class BandCovariances:
@@ -44,10 +45,11 @@ class BandCovariances:
         coherence = products**2 / (own[:, None] * own[:, :, None])
         shared = (coherence * self._others).max(2).min(1)
         shared[SHARED_BANDS:] = shared[:SHARED_BANDS].max()
-        loudest = lively[:SHARED_BANDS].argmax()
-        self.lively_s += frame_s * (lively[loudest] > CLEAR)
-        self.shared_s += frame_s * (lively[loudest] > CLEAR) * shared[loudest] ** 4
+        if np.count_nonzero(clear := lively > CLEAR) >= CLEAR_BANDS:
+            self.lively_s += frame_s
+            self.shared_s += frame_s * shared[clear].max() ** 4
         weights = frame_s * shared**4 * np.maximum(lively, STEADY_WEIGHT * (self.seconds < STEADY_S))
+        weights *= power > LEAKAGE * power.max()
         kept = 1 - weights / MEMORY_S
         self.sums = self.sums * kept[:, None, None] + products * (weights / power)[:, None, None]
         self.seconds = self.seconds * kept + weights

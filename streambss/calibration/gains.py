@@ -1,6 +1,7 @@
 """Each microphone's gain, from the power that it hears beside its neighbours."""
 
 import numpy as np
+from scipy import fft
 
 from streambss.calibration.coherence import SHARED_BANDS, BandCovariances
 
@@ -32,3 +33,15 @@ class GainFit:
         response = overall + believed[:, None] * (10 * np.log10(powers) - overall)
         gains, response = ((levels @ self._projector).clip(-MOST_DB, MOST_DB) for levels in (overall, response))
         return gains, response
+
+
+def minimum_phase_curves(centres_hz: np.ndarray, bin_hz: float, bins: int) -> np.ndarray:
+    """The complex logarithm (bands, bins) of a response that is 1 dB high in one band, and slopes to 0 in the next.
+
+    A capsule's response has minimum phase, so its phase follows from its magnitude, by folding the cepstrum.
+    """
+    bins_hz = np.arange(bins) * bin_hz
+    cepstra = fft.irfft([np.interp(bins_hz, centres_hz, band) for band in np.eye(len(centres_hz)) * np.log(10) / 20])
+    cepstra[:, 1 : bins - 1] *= 2
+    cepstra[:, bins:] = 0
+    return fft.rfft(cepstra).astype(np.complex64)

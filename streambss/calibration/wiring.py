@@ -1,10 +1,11 @@
 """Inverted microphones and exchanged channels, from the coherence between neighbours."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from streambss.calibration.coherence import BandCovariances
 from streambss.geometry.steering import SPEED_OF_SOUND_M_S, diffuse_coherence
-from streambss.geometry.symmetry import exchanges, symmetries
+from streambss.geometry.symmetry import exchanges
 
 # Evidence is counted in seconds of sound, summed over the bands that can tell.
 POLARITY_S, ORDER_S = 0.15, 3.0
@@ -26,12 +27,12 @@ def polarities(heard: BandCovariances, positions: np.ndarray, known: np.ndarray)
     agreement *= evidence > POLARITY_S
     if not (agreement * np.outer(known, known) < -OPPOSED * evidence).any():
         return known
-    # The leading eigenvector of the pairs' agreement has the signs that satisfy most of them.
-    leading = np.linalg.eigh(agreement)[1][:, -1]
-    told = np.abs(leading) > 1e-6
-    signs = np.where(leading[told] < 0, -1, 1)
-    found = known.copy()
-    found[told] = signs * np.sign(signs.sum() or signs[0])
+    found, (count, clusters) = known.copy(), connected_components(agreement != 0)
+    for members in (clusters == cluster for cluster in range(count)):
+        # The leading eigenvector of the pairs' agreement has the signs that satisfy most of them.
+        signs = np.where(np.linalg.eigh(agreement[np.ix_(members, members)])[1][:, -1] < 0, -1, 1)
+        if abs(signs @ known[members]) < len(signs):
+            found[members] = signs * np.sign(signs.sum() or signs[0])
     return found
 
 
@@ -44,14 +45,14 @@ class OrderFit:
     """
 
     def __init__(self, positions: np.ndarray, centres_hz: np.ndarray) -> None:
-        mics, self._distances = len(positions), np.linalg.norm(positions[:, None] - positions, axis=-1)
-        self._bands = centres_hz * np.sort(self._distances, axis=1)[:, 1].mean() < SPEED_OF_SOUND_M_S / 4
+        mics, distances = len(positions), np.linalg.norm(positions[:, None] - positions, axis=-1)
+        self._bands = centres_hz * np.sort(distances, axis=1)[:, 1].mean() < SPEED_OF_SOUND_M_S / 4
         self._roughness = np.linalg.inv(diffuse_coherence(positions, centres_hz[self._bands]) + LOADING * np.eye(mics))
         self._given = np.arange(mics)
         self._steps = np.vstack([self._given, exchanges(mics)])
         self._rng = np.random.default_rng(0)
 
-    def places(self, heard: BandCovariances, signs: np.ndarray) -> tuple[np.ndarray | None, bool]:
+    def order(self, heard: BandCovariances, signs: np.ndarray) -> tuple[np.ndarray | None, bool]:
         """Each channel's position, if an order other than the given one is clearly right; and whether one fits."""
         seconds, mics = heard.seconds[self._bands], len(self._given)
         if seconds.sum() < ORDER_S or mics < 4:  # three microphones fit any order
@@ -76,14 +77,4 @@ class OrderFit:
             misfit, best = descend(self._rng.permutation(mics))
         if misfit > MOST_MISFIT or as_given - misfit < CLEAR_GAIN:
             return None, bool(as_given < MOST_MISFIT + CLEAR_GAIN)
-        return self._alike(best)[0], True
-
-    def is_ambiguous(self, order: np.ndarray) -> bool:
-        """Whether a turned or mirrored order, which fits as well, moves no more channels than this one."""
-        moved = (self._alike(order) != self._given).sum(1)
-        return len(moved) > 1 and bool(moved[0] == moved[1])
-
-    def _alike(self, order: np.ndarray) -> np.ndarray:
-        """An order and its turned and mirrored forms, starting with those that move fewest channels."""
-        orders = symmetries(self._distances)[:, order].tolist()
-        return np.array(sorted(orders, key=lambda each: ((each != self._given).sum(), each)))
+        return best, True

@@ -55,11 +55,11 @@ class Core:
         for each in self._filters:
             each.welcome(slot)
 
-    def steer(self, slot: int, direction: np.ndarray, curvature: float = 0.0) -> None:
+    def steer(self, slot: int, direction: np.ndarray, curvature: float, walking: bool) -> None:
         """A talker has moved."""
         if isinstance(self.online, SteadyModel):
             steering = self._frames.steering(direction, curvature)
-            likeness = self.online.steer(slot, steering)
+            likeness = self.online.steer(slot, steering, walking)
             if self._covariances:
                 self._covariances.steer(slot, steering, likeness)
 

@@ -11,6 +11,8 @@ LOADING = 0.005  # of the whitener; also the sensor noise that a diffuse field i
 TILT_HZ = 500  # speech falls off above this
 USUAL_DISTANCE_M = 1.4  # of a talker, where the array is too small to tell
 NEAREST = 0.3  # of a talker's distance from the centre: no microphone is taken to be nearer to them
+LAST_RESORT = 0.05  # the nearest microphone's weight in a stand-in, for the part that cannot be predicted
+UNPREDICTED = 0.15  # the share of that part's power which is made up
 DITHER = 1e-4  # of a frame's level: keeps every covariance regular, whatever the input lacks
 DITHER_FRAMES = 67
 
@@ -18,14 +20,17 @@ DITHER_FRAMES = 67
 def _stand_in(positions: np.ndarray, usable: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
     """Weights (bins, mics) that guess a dead first microphone from the others, as is best in a diffuse field.
 
-    Where they can tell little, at high frequencies, the nearest one makes up the level.
+    Where they can tell little, at high frequencies, the guess would be faint, and is raised to within 8 dB of the
+    right level. Where they can tell nothing, it is the nearest one.
     """
     coherence = diffuse_coherence(positions, frequencies_hz) * usable
     among = coherence * usable[:, None] + LOADING * np.eye(len(usable))
     weights = np.linalg.solve(among, coherence[:, 0, :, None])[..., 0]
     nearest = np.where(usable, np.linalg.norm(positions - positions[0], axis=1), np.inf).argmin()
-    weights[:, nearest] += 1 - (weights * coherence[:, 0]).sum(1)
-    return weights
+    predicted = (weights * coherence[:, 0]).sum(1)
+    weights[:, nearest] += LAST_RESORT * (1 - predicted)
+    power = np.einsum("fi,fij,fj->f", weights, among, weights)
+    return weights * np.sqrt((predicted + UNPREDICTED * (1 - predicted)) / power)[:, None]
 
 
 class Frames:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streambss.dsp.declip import declip
 from streambss.dsp.mending import LARGEST_SAMPLE, NOT_NUMBERS, mend
 from streambss.engine.noise import NoiseWatch
 from streambss.kernels import hops
@@ -9,6 +10,7 @@ from streambss.kernels import hops
 DEAD_POWER = 1e-3  # of the typical channel's
 FAIL_S, RECOVER_S = 0.2, 1.0
 MOST_RECOVER_S = 60.0  # each relapse doubles the wait, since every change costs the models what they have learnt
+DECLIP_PAST_S = 0.016
 CLIPPED_SAMPLES = 3  # that repeat at the very peak, within one hop
 
 
@@ -31,13 +33,15 @@ class Health:
         self._distances = np.linalg.norm(positions[:, None] - positions, axis=-1)
         self._products = np.zeros((mics, mics))  # gathered while a channel is duplicated
         self.usable = np.ones(mics, bool)
+        self.silent = False  # no microphone heard anything at all in the latest hop
         self.states = ("ok",) * mics
         self._noise = NoiseWatch(self._distances, hop, rate)
         self._recover_s = np.full(mics, RECOVER_S)
         self._hop_s = hop / rate
         self._centred, self._faults = np.zeros((mics, hop)), np.zeros(mics, int)
         self._changed_s = np.zeros(mics)  # how long each microphone has contradicted `usable`
-        self._peak = 0.0
+        self._peak = self._clipping_level = 0.0
+        self._past = np.zeros((mics, max(hop, round(DECLIP_PAST_S * rate))), np.float32)
         self._said: set[str] = set()
         self._warnings: list[str] = []
 
@@ -52,9 +56,11 @@ class Health:
     def check(self, hop: np.ndarray) -> bool:
         """Mend `hop` (mics, samples) in place. True if `usable` has changed."""
         self.mend(hop)
-        if not hops.find_faults(hop, DEAD_POWER, self._centred, self._faults):
+        self.silent = not hops.find_faults(hop, DEAD_POWER, self._centred, self._faults)
+        if self.silent:
             return False
         self._watch_peak(hop)
+        self._declip(hop)
         if self._faults.max() >= 0:
             self._blame_copies()
         sound = self._faults == hops.SOUND
@@ -115,7 +121,15 @@ class Health:
         self._peak = max(self._peak, float(np.abs(hop).max()))
         # Sound of a few quantisation steps rests on its peak too, but takes few values.
         if hops.flat_tops(hop, 0.9999 * self._peak) >= CLIPPED_SAMPLES and len(np.unique(hop)) > hop.shape[1] / 2:
+            self._clipping_level = self._peak
             self._warn_once("The input is clipped, which harms separation. Turn the microphones' gain down.")
+
+    def _declip(self, hop: np.ndarray) -> None:
+        """A sample beyond the level at which others were clipped shows that the limit has gone."""
+        if 0 < self._clipping_level == self._peak:
+            for past, channel in zip(self._past, hop, strict=True):
+                declip(past, channel, 0.9999 * self._peak)
+        self._past = np.hstack([self._past[:, hop.shape[1] :], hop])
 
     def _warn_once(self, message: str) -> None:
         if message not in self._said:

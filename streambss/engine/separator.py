@@ -88,6 +88,7 @@ class Separator:
             rules = Rules.of(array, self.slots, self._columns, settings.apart_deg, max(IDLE_S, held_s), sensitivity)
             search = settings.band_hz, settings.elevation, rules, pinned, ignored
             self._localiser = Localiser(array, self.rate, step, *search)
+            self._localiser.glances = not settings.plain
         self._core, self._earlier_updates = self._new_core(), 0
 
         self._pending, self._waiting, self._received = np.zeros((len(array), self._hop), np.float32), 0, 0
@@ -95,7 +96,7 @@ class Separator:
         self._steered: dict[int, tuple[Track, np.ndarray]] = {}  # by slot: whom the models know, and from where
         self._talkers: tuple[Talker, ...] = ()
         self._flushed = False
-        self._repairs: list[str] = []
+        self._warnings: list[str] = []
         self._awaits_talker = injection
         self._warm_up()
         if self._localiser:
@@ -178,6 +179,7 @@ class Separator:
                 if self._localiser:
                     events += self._localise(self._localiser)
                 self._separate_hop()
+                self._explain_absence(ended=False)
         return self._result(events)
 
     def flush(self) -> Result:
@@ -189,6 +191,7 @@ class Separator:
                 self._waiting = 0
                 self._separate_hop()
             self._timeline.add(self._core.drain(), self._owners)
+            self._explain_absence(ended=True)
         self._flushed = True
         return self._result([])
 
@@ -218,6 +221,8 @@ class Separator:
         if self._health.check(self._pending):  # microphones have failed or returned
             self._calibrator.use(self._health.usable)
             self._rewire()
+        if self._health.silent:
+            self._calibrator.note_silence()
 
     def _rewire(self) -> None:
         if self._localiser:
@@ -228,7 +233,8 @@ class Separator:
         turn, wait = divmod(self.frames, CHECK_MS // self._settings.hop_ms)
         if self._timeline.spoilt or not (wait or self._core.is_finite(turn)):
             self._renew_models()
-            self._timeline.spoilt, self._repairs = False, [REPAIRED]
+            self._timeline.spoilt = False
+            self._warnings += [REPAIRED] * (REPAIRED not in self._warnings)
 
     def _renew_models(self) -> None:
         """Start the models afresh; the talkers stay."""
@@ -238,12 +244,9 @@ class Separator:
             self._core.inject(slot, direction, track.curvature)
 
     def _localise(self, localiser: Localiser) -> tuple[Talker, ...]:
-        """The events of this hop. Those of a newcomer who is found early wait for the end of the step."""
-        localiser.glances = not (self._settings.plain or self._shedding)
+        """The events of this hop: at the end of a step, or as soon as a newcomer is found."""
         localiser.music.gains = self._calibrator.gains
-        progress = localiser.push(self._pending)
-        talkers = () if progress is Progress.NONE else self._follow(localiser)
-        return talkers if progress is Progress.STEP else ()
+        return () if localiser.push(self._pending) is Progress.NONE else self._follow(localiser)
 
     def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
         """Tell the models who has appeared or moved."""
@@ -253,7 +256,10 @@ class Separator:
             direction = track.direction
             known, steered = self._steered.get(track.slot, (None, direction))
             if known is not track or direction @ steered < MOVED:
-                (self._core.steer if known is track else self._core.inject)(track.slot, direction, track.curvature)
+                if known is track:
+                    self._core.steer(track.slot, direction, track.curvature, track.is_walking)
+                else:
+                    self._core.inject(track.slot, direction, track.curvature)
                 self._steered[track.slot] = track, direction
             self._owners[track.slot : track.slot + 1] = track.number
             if track.number:
@@ -273,17 +279,16 @@ class Separator:
         self._timeline.add(self._core.push(spectra, self._shedding), self._owners)
         self.frames += 1
 
-    def _explain_absence(self) -> tuple[str, ...]:
+    def _explain_absence(self, ended: bool) -> None:
         """Say once why nobody is found, if nobody ever was."""
         if not (self._awaits_talker and self._localiser) or any(t.evidence for t in self._localiser.tracker.tracks):
             self._awaits_talker = False
-        elif reason := why_unfound(self._calibrator, self._flushed):
+        elif reason := why_unfound(self._calibrator, ended):
             self._awaits_talker = False
-            return (reason,)
-        return ()
+            self._warnings.append(reason)
 
     def _result(self, events: list[Talker]) -> Result:
-        faults = *self._health.take_warnings(), *self._calibrator.take_warnings(), *self._explain_absence()
-        warnings, self._repairs = (*faults, *self._repairs), []
+        faults = *self._health.take_warnings(), *self._calibrator.take_warnings()
+        warnings, self._warnings = (*faults, *self._warnings), []
         candidates: tuple[Candidate, ...] = self._localiser.candidates if self._localiser else ()
         return Result(*self._timeline.take(self._received), self._talkers, tuple(events), warnings, candidates)

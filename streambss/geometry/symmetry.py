@@ -7,7 +7,9 @@ SAME = 0.03  # of the largest entry: allows for coordinates rounded to the milli
 
 def symmetries(matrix: np.ndarray) -> np.ndarray:
     """Every order (orders, mics) that leaves a symmetric matrix, such as that of the distances, as it is."""
-    tolerance = SAME * np.abs(matrix).max()
+    # Microphones that huddle together in a wide array are still told apart, or the orders would be countless.
+    unlike = np.abs(matrix[:, None] - matrix).max(2)[~np.eye(len(matrix), dtype=bool)].min()
+    tolerance = min(SAME * np.abs(matrix).max(), unlike / 2)
     orders: list[list[int]] = [[]]
     for row in range(len(matrix)):
         orders = [

@@ -16,12 +16,13 @@ PARTS, FRAMES = 5, 2  # a step has ten frames, which are taken two at a time
 SNAPSHOTS = 4  # per frame
 SPAN = 8  # snapshots in each local covariance
 WINDOW_S = 0.016  # short, so that the direct sound stands apart from its reflections
-WINDOW_CROSSINGS = 12  # but this many times as long as sound takes to cross the array, so that all hear the same
+WINDOW_CROSSINGS = 16  # but this many times as long as sound takes to cross the array, so that all hear the same
 GRID_MISS = 0.03  # the angle, in radians, by which a direction typically misses the grid
 NEAREST_M = 0.8  # of a talker to the centre of a wide array
 LOADING = 0.015  # of the whitener: more would blur a small array, less would amplify its microphones' mismatch
 CLEAR = 0.4  # a frequency counts in full once its best far-off rival matches this much less than the true direction
-ALIASED = 0.6  # what is left of that where the rival is an alias, which other frequencies will outvote
+ALIASED = 0.58  # what is left of that where the rival is an alias, which other frequencies will outvote
+ALIASED_M = 1.2  # a radius of this adds 1 to that: the wider the array, the less two frequencies share an alias
 SLACK, SHARPNESS = 0.03, 4  # the misfit that even a perfect bin is allowed, and the power of its MUSIC spectrum
 SURE_POWER = 1e6
 ROUNDS = 3  # of EM
@@ -110,7 +111,8 @@ class Music:
         far = directions @ directions[probes].T < 0.5
         rival = (np.abs(steering @ steering[:, probes].conj().swapaxes(1, 2)) ** 2 * far).max(1).mean(1)
         clarity = np.clip((0.999 - rival) / CLEAR, 0, 1)
-        clarity = np.maximum(clarity, ALIASED * np.maximum.accumulate(clarity)) * self._in_band
+        aliased = min(1.0, ALIASED + radius_m(positions) / ALIASED_M)
+        clarity = np.maximum(clarity, aliased * np.maximum.accumulate(clarity)) * self._in_band
         self._band_weights = (clarity * np.sqrt(len(clarity) / max(clarity.sum(), 1))).astype(np.float32)
 
     def listen(self, samples: np.ndarray) -> np.ndarray:

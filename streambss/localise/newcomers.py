@@ -12,6 +12,8 @@ from streambss.localise.track import Peak, Track
 DRIFT = 0.7  # votes that are taken off each step, so that faint sound never adds up
 ADMIT = 4  # the statistic at which a newcomer becomes a talker
 ECHO_MARGIN = 8  # times the votes that a speaking talker's echoes usually give a direction, added to that
+MOST_MARGIN = 12  # or someone who began together with another would pass for their echo for ever
+ECHO_S = 3  # a talker counts as speaking for this long, since at times only their echo gets votes
 KEPT = 0.9  # of the statistic, each step
 FAINT = 0.01  # of the quietest talker's usual power. Sound below this counts in proportion to its amplitude
 CORE_DEG = 10  # this near, votes are a peak's own
@@ -20,19 +22,20 @@ AFTERMATH = 0.3  # what is left of the statistic elsewhere once a talker is admi
 
 
 class Newcomers:
-    def __init__(self, grid: Grid, finder: PeakFinder, apart_deg: float, sensitivity: float) -> None:
+    def __init__(self, grid: Grid, finder: PeakFinder, apart_deg: float, sensitivity: float, mics: int) -> None:
         self._grid, self._finder, self._apart_deg = grid, finder, apart_deg
         self._scale = 5 ** (1 - 2 * sensitivity)
+        self._least = ADMIT * max(1, 3 / (mics - 1))  # with fewer than four, any echo fits some direction
         self.statistic = np.zeros(len(grid))
 
     def _thresholds(self, tracks: Sequence[Track]) -> np.ndarray:
-        """Where the echoes of someone who is speaking usually fall, a newcomer must stand out further."""
-        echoes = sum((track.usual_echoes for track in tracks if track.active), np.zeros(len(self.statistic)))
-        return self._scale * (ADMIT + ECHO_MARGIN * echoes)
+        """Where the echoes of someone who has just spoken usually fall, a newcomer must stand out further."""
+        echoes = sum((track.usual_echoes for track in tracks if track.silent_s < ECHO_S), np.zeros(len(self.statistic)))
+        return self._scale * (self._least + np.minimum(ECHO_MARGIN * echoes, MOST_MARGIN))
 
     def promise(self, rough_votes: np.ndarray, tracks: Sequence[Track]) -> float:
         """How near the first part of a step might bring anyone to admission, at 1, by a cheap count of its votes."""
-        if self.statistic.max() + rough_votes.sum() < self._scale * ADMIT:
+        if self.statistic.max() + rough_votes.sum() < self._scale * self._least:
             return 0.0
         hope = (self.statistic + self._finder.smooth(rough_votes)) / self._thresholds(tracks)
         cells = np.flatnonzero(hope > 0.5)
@@ -43,7 +46,7 @@ class Newcomers:
     def updated(self, evidence: Evidence, owned: Sequence[Heard], tracks: Sequence[Track]) -> np.ndarray:
         """S = max(KEPT S + news - drift, 0), away from the `tracks` and the skirts of the peaks that they own."""
         quietest = min((track.usual_power for track in tracks if track.usual_power), default=0.0)
-        belief = min(1.0, (evidence.votes.power / (FAINT * quietest)) ** 0.5) if quietest else 1.0
+        belief = min(1.0, (evidence.votes.power / (FAINT * quietest)) ** 0.5) if quietest > 1e-200 else 1.0
         statistic = KEPT * self.statistic + belief * evidence.news - self._scale * DRIFT
         if statistic.max() > 0:
             for heard in owned:
@@ -57,7 +60,7 @@ class Newcomers:
         self, statistic: np.ndarray, evidence: Evidence, unowned: Sequence[Heard], tracks: Sequence[Track]
     ) -> Iterator[Peak]:
         """Newcomers, the surest first. Each needs a peak of their own, and not only another's shoulder."""
-        if statistic.max() < self._scale * ADMIT or not unowned:
+        if statistic.max() < self._scale * self._least or not unowned:
             return
         has_peak = np.any([self._grid.away_deg(heard.peak.direction) < CORE_DEG for heard in unowned], axis=0)
         for top in self._finder.tops(statistic * (has_peak & (statistic >= self._thresholds(tracks)))):

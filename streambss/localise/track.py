@@ -11,11 +11,14 @@ from streambss.localise.signatures import Signature
 HANGOVER_S = 0.65  # bridges the gaps between words
 WALK_S, WALK_DEG = 10, 45  # nobody walks on for ever: how long, and how far, the last speed is believed
 STILL_DEG_S = 0.7  # slower than this is jitter
+LEAN_DEG, GONE_KEPT = 4, 0.95  # the turn that makes a walk, and what each measurement keeps of the earlier turns
 SWAY, HURRY = 1.0, 1.0  # each second, the variance that is added to the bearing and to its speed
 MISS_FLOOR, MISS_PER_VOTE = 4, 60  # a measurement's variance in square degrees: the floor, plus this over its votes
 SURE_VOTES = 20  # evidence at which a surprising direction is half believed
 PLACE_KEPT = 0.97  # of the evidence for a talker's elevation and distance, at each measurement
 USUAL_PACE, WEAK = 0.1, 0.7  # of their usual evidence: how fast it changes, and the share below which a peak is weak
+DOUBT_PER_S = 5  # votes: doubt about a talker's place ends after a few seconds, heard or not
+POWER_FADE_DB_S = 0.5
 SAME_ECHO = math.cos(math.radians(20))
 OUTDONE_STEPS, LEAD_KEPT, FAINT_VOTES = 3, 0.9, 6  # long enough for a true newcomer to be admitted first
 LEAST_RADIUS = 0.15  # of the circle on which an azimuth is measured: overhead, it says next to nothing
@@ -59,6 +62,7 @@ class Track:
     bearing_deg: float  # where they were last heard
     elevation_deg: float = 0.0
     speed_deg_s: float = 0.0
+    gone_deg: float = 0.0  # the turns of their bearing lately, summed
     silent_s: float = 0.0
     pinned: bool = False
     doubt: float = 0.0  # the evidence that they still owe, having been found with the wiring wrong
@@ -75,6 +79,12 @@ class Track:
     @property
     def active(self) -> bool:
         return self.silent_s < HANGOVER_S
+
+    @property
+    def is_walking(self) -> bool:
+        """Whether they have kept going one way, further than anyone leans."""
+        gone_deg = abs(self.gone_deg) * math.cos(math.radians(self.elevation_deg))
+        return abs(self.speed_deg_s) > STILL_DEG_S and gone_deg > LEAN_DEG
 
     @property
     def _walked_s(self) -> float:
@@ -104,6 +114,12 @@ class Track:
         way = -1 if self.speed_deg_s < 0 else 1
         ahead = min(max(way * turn_deg(peak.azimuth_deg, self.bearing_deg), 0.0), furthest)
         return _unit(self.bearing_deg + way * ahead, peak.elevation_deg if self.pinned else self.elevation_deg)
+
+    def age(self, seconds: float) -> None:
+        self.silent_s += seconds
+        self.doubt = max(0.0, self.doubt - DOUBT_PER_S * seconds)
+        if not self.active:  # the gain may have been turned down meanwhile
+            self.usual_power *= 10 ** (-POWER_FADE_DB_S * seconds / 10)
 
     def note_habits(self, power: float, echoes: np.ndarray) -> None:
         """Take the power and the explained votes of a step in which they were heard."""
@@ -153,6 +169,8 @@ class Track:
         change = np.array([1, 1 / (elapsed + 0.3)])
         covariance += excess * change[:, None] * change
         gain = covariance[0] / (covariance[0, 0] + noise)
-        self.bearing_deg = float(expected + gain[0] * surprise) % 360
+        bearing_deg = float(expected + gain[0] * surprise) % 360
+        self.gone_deg = GONE_KEPT * self.gone_deg + turn_deg(bearing_deg, self.bearing_deg)
+        self.bearing_deg = bearing_deg
         self.speed_deg_s = float(motion[1, 1] * self.speed_deg_s + gain[1] * surprise)
         self.covariance = covariance - gain[:, None] * covariance[0]

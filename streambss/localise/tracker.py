@@ -30,6 +30,7 @@ class Rules:
     idle_s: float  # a talker who has been silent this long may lose their slot to a newcomer
     sensitivity: float
     blur: float  # how much broader than usual this array's peaks are
+    mics: int
 
     @classmethod
     def of(
@@ -37,7 +38,7 @@ class Rules:
     ) -> "Rules":
         # Peaks are broad with fewer than four microphones; round a line, floor and ceiling echoes widen them.
         blur = max((3 / (len(array) - 1)) ** 0.5, 1.5 if array.is_linear else 1)
-        return cls(slots, columns, apart_deg * blur, idle_s, sensitivity, blur)
+        return cls(slots, columns, apart_deg * blur, idle_s, sensitivity, blur, len(array))
 
 
 class Tracker:
@@ -46,7 +47,7 @@ class Tracker:
     def __init__(self, grid: Grid, rules: Rules) -> None:
         self._rules, self._ignored = rules, np.zeros(AZIMUTHS, bool)
         self._grid, self._finder = grid, PeakFinder(grid)
-        self._newcomers = Newcomers(grid, self._finder, rules.apart_deg, rules.sensitivity)
+        self._newcomers = Newcomers(grid, self._finder, rules.apart_deg, rules.sensitivity, rules.mics)
         self.tracks: list[Track] = []
         self._count = 0
         self._heard: dict[Track, float] = {}  # in this step, with their evidence
@@ -103,7 +104,7 @@ class Tracker:
     def step(self, votes: Votes) -> None:
         """Take a whole step's votes. `votes.explained` has a row for each of `tracks`."""
         for track in self.tracks:
-            track.silent_s += STEP_S
+            track.age(STEP_S)
         self.peaks, self._heard, self._least_promise = [], {}, GLANCE
         evidence = Evidence(votes, self._finder)
         if not np.isfinite(evidence.news).all():  # it would stay in the statistic for ever

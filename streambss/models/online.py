@@ -19,6 +19,7 @@ LEAK, REST_LEAK = 0.007, 0.05  # g of a talker outside their own channel, and of
 NEW_FRAME_UPDATES = 8  # of H, so that output never waits for a minibatch update
 PARTIAL_SHARES = 4  # hops that a partial update is spread over
 MOVING = 0.3  # a step keeps the likeness of the old and new steering vectors, to this power
+WALKING = 4  # a walker's step counts as this many
 NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
 
 
@@ -158,13 +159,16 @@ class SteadyModel(Minibatch[AnchoredFastMNMF]):
         model.replace_column(source, steering, self.minibatch)
         self._refining += [(source, share) for share in range(PARTIAL_SHARES)] * self._partial_updates
 
-    def steer(self, source: int, steering: np.ndarray) -> np.ndarray:
+    def steer(self, source: int, steering: np.ndarray, walking: bool) -> np.ndarray:
         """A talker has moved: fade the spatial memory by each block's mean of |old^H new|^2, and return that likeness.
 
         A lean or a better estimate changes little at long wavelengths, where learning again would take longest.
+        A walk changes the echoes at all of them.
         """
         old, new = (each[:, :, 0] + 1j * each[:, :, 1] for each in (self.model.steering[:, source], steering))
         likeness = np.minimum(1.0, np.mean(np.abs((old.conj() * new).sum(1)) ** 2, axis=1))
+        if walking:
+            likeness[:] = likeness.mean() ** WALKING
         self.model.steering[:, source] = steering
         for turn, (first, last) in enumerate(pairwise(self._edges)):
             self._fading[turn] *= float(likeness[first : max(last, first + 1)].mean()) ** MOVING

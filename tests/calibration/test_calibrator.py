@@ -30,6 +30,8 @@ def hear(array, *sounds, calibrator=None):
     analyser, rewirings = Analyser(len(array), window_pair(WINDOW, HOP, 1280, 768)[0], 4 * RATE), 0
     sound = np.concatenate(sounds).astype(np.float32)
     for start in range(0, len(sound) - HOP + 1, HOP):
+        if not sound[start : start + HOP].any():
+            calibrator.note_silence()
         rewirings += calibrator.push(analyser.push(sound[start : start + HOP].T.copy()))
     return calibrator, rewirings
 
@@ -49,16 +51,16 @@ def test_gains_are_known_after_two_seconds_of_speech(array, level):
     gains_db = drawn_db(array)
     calibrator, rewirings = hear(array, level * speech(array)[: round(2.5 * RATE)] * 10 ** (gains_db / 20))
     np.testing.assert_allclose(calibrator.found.gains_db, gains_db, atol=0.7)
-    corrected_db = 20 * np.log10(calibrator.weights[:, 80]) + gains_db
+    corrected_db = 20 * np.log10(abs(calibrator.weights[:, 80])) + gains_db
     assert np.ptp(corrected_db) < 1.5 and (calibrator.weights[0] == 1).all()
     assert not rewirings and not calibrator.take_warnings()
 
 
-def test_frequency_responses_are_evened_out():
+def test_frequency_responses_are_evened_out_in_level_and_phase():
     rendering = scene(
         EIGHT, talker("slt", 52), talker("rms", 197), duration_s=6, mismatch=Mismatch(response_spread_db=3)
     )
-    responses = np.abs(np.fft.rfft(rendering.scene.microphones.filters(RATE), WINDOW))[:, 40:400]
+    responses = np.fft.rfft(rendering.scene.microphones.filters(RATE), WINDOW)[:, 40:400]
     before, after = (
         np.log(responses * weights).std(0).mean()
         for weights in (1, hear(EIGHT, rendering.mixture)[0].weights[:, 40:400])
@@ -72,7 +74,7 @@ def test_the_correction_holds_still_once_settled_and_follows_a_real_change():
     hear(FOUR, speech(FOUR), calibrator=calibrator)
     assert np.array_equal(calibrator.weights[:, 40:120], settled)
     hear(FOUR, *[speech(FOUR) * [1, 1, 2, 1]] * 20, calibrator=calibrator)
-    assert 20 * np.log10(calibrator.weights[2, 80]) == pytest.approx(-6, abs=1.5)
+    assert 20 * np.log10(abs(calibrator.weights[2, 80])) == pytest.approx(-6, abs=1.5)
 
 
 def test_hiss_and_a_knock_on_one_microphone_change_nothing():
@@ -103,7 +105,7 @@ def test_inverted_microphones_are_found_within_the_first_word(array, inverted):
     signs = np.where(np.isin(np.arange(len(array)), inverted), -1, 1)
     calibrator, rewirings = hear(array, speech(array)[:RATE] * signs)
     assert np.flatnonzero(calibrator.found.inverted).tolist() == inverted and rewirings == 1
-    assert np.array_equal(np.sign(calibrator.weights[:, 80]), signs * signs[0])
+    assert np.array_equal(np.sign(calibrator.weights[:, 80].real), signs * signs[0])
     assert [int(warning.split()[1]) - 1 for warning in calibrator.take_warnings()] == inverted
 
 
@@ -167,3 +169,30 @@ def test_a_microphone_that_is_left_out_does_not_disturb_the_others():
     hear(EIGHT, speech(EIGHT) * 10 ** (gains_db / 20) * usable, calibrator=calibrator)
     assert calibrator.found.gains_db[0] is None and (calibrator.weights[1] == 1).all()
     np.testing.assert_allclose(calibrator.found.gains_db[1:], gains_db[1:] - gains_db[1:].mean(), atol=0.5)
+
+
+@pytest.mark.parametrize("hz", [1500, 2777, 3000])
+def test_a_tone_that_is_there_from_the_start_inverts_nothing(hz):
+    leads_s = FOUR.positions @ unit_vectors(40.0, 0.0) / 343
+    calibrator, rewirings = hear(FOUR, np.sin(2 * np.pi * hz * (np.arange(2 * RATE)[:, None] / RATE + leads_s)))
+    assert not rewirings and not any(calibrator.found.inverted)
+
+
+def test_muting_is_neither_clear_sound_nor_evidence():
+    hiss = np.random.default_rng(0).normal(size=(6 * RATE, 4))
+    calibrator, _ = hear(FOUR, np.zeros((8100, 4)), hiss, np.zeros((RATE, 4)), hiss)
+    assert calibrator.found.gains_db == (None,) * 4 and calibrator.heard.lively_s == 0
+
+
+def test_each_cluster_of_a_wide_array_has_its_polarities_checked():
+    clusters = MicArray(np.vstack([FOUR.positions, FOUR.positions + np.array([1, 0, 0])]))
+    found = hear(clusters, speech(clusters)[: 2 * RATE] * [1, -1, 1, 1, 1, 1, -1, 1])[0].found
+    assert np.flatnonzero(found.inverted).tolist() == [1, 6]
+
+
+def test_a_returning_microphone_has_the_right_sign_at_once():
+    calibrator, _ = hear(FOUR, np.zeros((HOP, 4)))
+    calibrator.use(np.arange(4) < 3)
+    hear(FOUR, speech(FOUR)[: 2 * RATE] * [-1, 1, 1, 0], calibrator=calibrator)
+    calibrator.use(np.ones(4, bool))
+    assert np.sign(calibrator.weights[:, 80].real).tolist() == [1, -1, -1, -1]
