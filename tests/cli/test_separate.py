@@ -224,3 +224,11 @@ def test_a_real_respeaker_recording_runs_with_its_preset(separate, out):
     path = shared("data/recordings/six_channel_stream.wav")
     assert separate(path)[0] == 0
     assert summary(out)["talkers"] and shapes(out) == {(soundfile.info(path).frames, RATE, 1)}
+
+
+def test_the_summary_and_the_messages_tell_what_was_calibrated(separate, tmp_path, out):
+    status, messages = separate(save(tmp_path / "faulty.wav", microphones() * np.float32([1, 1, -2, 1])))
+    found = summary(out)["calibration"]
+    assert status == 0 and "Microphone 3 is inverted" in messages
+    assert found["inverted"] == [False, False, True, False] and found["places"] == [0, 1, 2, 3]
+    np.testing.assert_allclose(found["gains_db"], [-1.5, -1.5, 4.5, -1.5], atol=0.3)

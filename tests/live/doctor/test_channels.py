@@ -20,7 +20,10 @@ def faults(sound):
 
 def test_a_sound_array_passes_and_the_directions_are_those_of_the_turned_one():
     array, mics = spoken()
-    *checks, direction = check_sound(array, on_device(mics), RATE, array.rotated(90))
+    channels, gains, *geometry, direction = check_sound(array, on_device(mics * [1, 1, 1, 2]), RATE, array.rotated(90))
+    checks = channels, *geometry
+    assert (gains.subject, gains.verdict) == ("Gains", "note")
+    np.testing.assert_allclose(np.float64(re.findall(r"[+-][\d.]+", gains.text)), [-1.5, -1.5, -1.5, 4.5], atol=0.7)
     assert [(each.subject, each.verdict) for each in checks] == [("Channels", "ok"), ("Order", "ok"), ("Size", "ok")]
     assert degrees_off([int(number) for number in re.findall(r"\d+", direction.text)], [110, 200]).max() < 10
 

@@ -90,6 +90,7 @@ def test_talkers_and_microphones_are_drawn_where_they_are(tabs, live):
     mics = [drawn_at(page, mic) for mic in page.locator(".mic circle").all()]
     assert degrees_off(mics, np.degrees(np.arctan2(FOUR.positions[:, 1], FOUR.positions[:, 0]))).max() < 2
     expect(page.locator("#microphones")).to_have_text("4 of 4")
+    expect(page.locator("#details")).to_contain_text(re.compile(r"gains, evened out: ([+-]?0\.\d,? ){4}dB"))
     expect(page.locator("#load")).to_have_text(re.compile(r"[1-9]\d*%"))
     assert int(page.locator("#latency").inner_text().removesuffix(" ms")) >= 64
     page.set_viewport_size({"width": 360, "height": 700})
