@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambss.calibration.coherence import BandCovariances
+from streambss.calibration.coherence import SHARED_BANDS, BandCovariances
 from streambss.calibration.gains import GainFit, minimum_phase_curves
 from streambss.calibration.wiring import OrderFit, polarities
 from streambss.geometry.symmetry import symmetries
@@ -12,8 +12,8 @@ FRAME_S, LATER_FRAME_S, LATER_S = 0.03, 0.12, 3.0  # between the frames that are
 FILLING_S = 0.22  # after the start and after digital silence, whose edge smears over all bands while in the window
 LEAST_S = 0.05  # of sound, summed over the bands, before anything is corrected
 NEWS, LONGEST_WAIT_S = 0.1, 16.0  # another estimate takes this share of new evidence, or else this much of it
-# What the models have learnt at low frequencies hangs on a tenth of a decibel. So after this much speech a band's
-# correction holds still, unless it proves wrong by so much.
+# What the models have learnt at low frequencies hangs on a tenth of a decibel. So after this much speech the
+# correction holds still, except in a band where it proves wrong by so much.
 SETTLING_S, RESETTLING_DB = 1.5, 1.0
 
 
@@ -30,7 +30,6 @@ class Calibrator:
         self.fits = True  # whether the sound agrees with `positions`
         self._warnings: list[str] = []
         self._mics = np.arange(mics)
-        self._publish()
         self.use(np.ones(mics, bool))
         self._curves = minimum_phase_curves(self.heard.centres_hz, bin_hz, bins)
 
@@ -44,9 +43,8 @@ class Calibrator:
         return len(self._mics) > 1 and bool(self._gain_fit.measurable.all())
 
     @property
-    def gains(self) -> np.ndarray | None:
-        """Each microphone's, as a factor, once those of all the usable ones have been measured."""
-        return None if np.isnan(self._gains_db[self._mics]).any() else 10 ** (np.nan_to_num(self._gains_db) / 20)
+    def _is_settled(self) -> bool:
+        return bool(self.heard.seconds[:SHARED_BANDS].mean() > SETTLING_S)
 
     def take_warnings(self) -> tuple[str, ...]:
         warnings, self._warnings = tuple(self._warnings), []
@@ -60,7 +58,9 @@ class Calibrator:
         self.heard = BandCovariances(len(self._mics), self._bin_hz, self._bins)
         self._estimated_at, self._corrected_db = 0.0, np.zeros((len(self.heard.seconds), len(self._mics)))
         self.weights = self.weights / self.weights[self._mics[0]]
+        self._stride_s = FRAME_S
         self._fit_geometry()
+        self._publish()
 
     def note_silence(self) -> None:
         """The latest hop held nothing at all, as from a muted device."""
@@ -69,10 +69,12 @@ class Calibrator:
     def push(self, spectra: np.ndarray) -> bool:
         """Take a frame (mics, bins). True if `signs` or `positions` have changed."""
         self._waited_s += self._hop_s
-        if self._waited_s < (FRAME_S if self.heard.lively_s < LATER_S else LATER_FRAME_S) or len(self._mics) < 2:
+        if self._waited_s < self._stride_s or len(self._mics) < 2:
             return False
         self.heard.push(spectra, self._mics, min(self._waited_s, 2 * LATER_FRAME_S))
         self._waited_s = 0.0
+        if self._is_settled or self.heard.lively_s > LATER_S:
+            self._stride_s = LATER_FRAME_S
         evidence = self.heard.total_s
         if evidence < LEAST_S or evidence - self._estimated_at < min(NEWS * evidence, LONGEST_WAIT_S):
             return False
@@ -85,6 +87,8 @@ class Calibrator:
     def _publish(self) -> None:
         """Other threads read `found`, so it is replaced whole."""
         gains = tuple(None if np.isnan(gain) else round(float(gain), 1) + 0.0 for gain in self._gains_db)
+        # Each one's gain as a factor, once those of all the usable ones have been measured.
+        self.gains = None if np.isnan(self._gains_db[self._mics]).any() else 10 ** (np.nan_to_num(self._gains_db) / 20)
         self.found = Calibration(gains, tuple((self.signs < 0).tolist()), tuple(self._places.tolist()))
 
     def _fit_geometry(self) -> None:
@@ -131,7 +135,7 @@ class Calibrator:
         gains_db, response_db = self._gain_fit.gains_db(self.heard)
         self._gains_db[self._mics] = np.where(self._gain_fit.measurable, gains_db, np.nan)
         wrong = np.abs(response_db - self._corrected_db).max(1) > RESETTLING_DB
-        changing = (self.heard.seconds < SETTLING_S) | wrong
+        changing = wrong | (not self._is_settled)
         if rewired or changing.any():
             self._corrected_db[changing] = response_db[changing]
             relative_db = (self._corrected_db[:, :1] - self._corrected_db).T.astype(np.complex64)

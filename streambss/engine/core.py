@@ -15,7 +15,7 @@ from streambss.models.team import Team
 
 # At each level of shedding: one model update in how many is done, and the second stage's steps at most.
 THINNING = 1, 4, 8
-MOST_STEPS = (99, 99), (1, 2), (1, 0)
+MOST_STEPS = (99, 99), (1, 2), (1, 1)
 
 
 class Core:

@@ -9,6 +9,7 @@ from streambss.kernels import hops
 
 DEAD_POWER = 1e-3  # of the typical channel's
 FAIL_S, RECOVER_S = 0.2, 1.0
+REBLAME_S = 0.06  # the first word shows which of two equal channels is the copy, and should not be lost to that
 MOST_RECOVER_S = 60.0  # each relapse doubles the wait, since every change costs the models what they have learnt
 DECLIP_PAST_S = 0.016
 CLIPPED_SAMPLES = 3  # that repeat at the very peak, within one hop
@@ -72,7 +73,8 @@ class Health:
         if not np.count_nonzero(contrary):
             return False
         self._changed_s += self._hop_s * contrary
-        changed = self._changed_s >= np.where(self.usable, FAIL_S, self._recover_s)
+        misblamed = (self._faults >= 0) & ~self.usable[self._faults.clip(0)]  # a copy of one that was left out for it
+        changed = self._changed_s >= np.where(self.usable, np.where(misblamed, REBLAME_S, FAIL_S), self._recover_s)
         originals = self._faults[changed & (self._faults >= 0)]
         changed[originals] |= ~self.usable[originals]
         if not changed.any():

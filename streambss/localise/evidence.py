@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streambss.localise.grid import Grid
 from streambss.localise.music import Votes
 from streambss.localise.peaks import PeakFinder
 from streambss.localise.track import Peak
@@ -15,6 +16,8 @@ STEADY_NOISE = 0.4  # times the votes of bins at the noise floor: what a fan giv
 HEARD_VOTES, HEARD_SHARE = 1.5, 0.02  # a peak needs this much evidence, plus this share of all the votes
 NEWS_SHARE = 0.035  # of all unexplained votes: what any direction may get of them by chance
 COPY = 0.7  # times the votes that known talkers' signatures explain: a newcomer must bring more than that
+GLITCH_FRAMES, GLITCH_SHARE = 4, 0.15  # a click gives no more frames than this such a share of the strongest's votes
+GLITCH_DEG = 25  # how far its votes spread
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Heard:
 class Evidence:
     """The median direction's votes, which reverberation gives to any, are taken off throughout."""
 
-    def __init__(self, votes: Votes, finder: PeakFinder) -> None:
+    def __init__(self, votes: Votes, finder: PeakFinder, grid: Grid) -> None:
         self.votes, self._finder = votes, finder
         pooled = finder.smooth(np.vstack([votes.fresh, votes.steady, votes.explained]))
         self._pooled, noise, explained = pooled[0], STEADY_NOISE * pooled[1], pooled[2:]
@@ -42,11 +45,18 @@ class Evidence:
         for top in self._tops[evidence[self._tops] > HEARD_VOTES + HEARD_SHARE * total]:
             is_echo = explained[:, top].max(initial=0) > self._pooled[top] / 2
             peak = finder.peak(top, votes.fresh, votes, evidence[top])
+            if grid.is_on_axis(peak.direction) and _is_brief(votes):  # a glitch reaches all channels at once
+                self.news[grid.away_deg(peak.direction) < GLITCH_DEG] = 0
+                continue
             self.heard.append(Heard(peak, novel[top], int(explained[:, top].argmax()) if is_echo else None))
 
     def strongest(self, count: int) -> list[Peak]:
         """Peaks however faint, with their votes as evidence."""
         return [self._finder.peak(top, self.votes.fresh, self.votes, self._pooled[top]) for top in self._tops[:count]]
+
+
+def _is_brief(votes: Votes) -> bool:
+    return bool(np.count_nonzero(votes.on_axis > GLITCH_SHARE * votes.on_axis.max()) <= GLITCH_FRAMES)
 
 
 def _median(values: np.ndarray) -> float:

@@ -13,6 +13,7 @@ AZIMUTHS = 360 // AZIMUTH_STEP_DEG
 RINGS_DEG = np.arange(-90, 91, 5)
 NEAR_AXIS = 0.7  # within 45 degrees of its axis, a flat array tells elevations well enough for every ring
 USUAL_HEIGHT = math.sin(math.radians(15))  # of a talker's direction
+ON_AXIS = math.sin(math.radians(6))
 EDGE = 0.05  # directions this little beyond the searched side still count
 
 
@@ -66,6 +67,10 @@ class Grid:
     def away_deg(self, direction: np.ndarray) -> np.ndarray:
         """How far each of the grid's directions is from this one."""
         return self.apart_deg(self.directions, direction)
+
+    def is_on_axis(self, directions: np.ndarray) -> np.ndarray:
+        """Whether sound from there reaches all the microphones of a flat array at once."""
+        return np.linalg.norm(directions @ self.sensed, axis=-1) < ON_AXIS
 
     def heard_at_deg(self, azimuth_deg: float) -> float:
         """The azimuth that is reported for a talker at this one, be they in front or behind."""

@@ -40,6 +40,7 @@ class Votes:
     explained: np.ndarray  # (signatures, directions): the part of `fresh` that each known talker accounts for
     best: np.ndarray  # (directions,): from each bin's best match alone
     curvature: np.ndarray  # the same, each vote times the curvature of that match
+    on_axis: np.ndarray  # (frames,): those of `best` that point along a flat array's axis
     power: float  # the mean of the bins that voted, weighted by their votes
     vectors: np.ndarray  # (bins, frames, mics): each bin's signal subspace
     weights: np.ndarray  # (bins, frames): its share of a vote
@@ -86,7 +87,8 @@ class Music:
         self._vectors = aligned(PARTS, blocks, FRAMES, mics, 2, WIDTH)
         self._spectra = aligned(PARTS, blocks, FRAMES, len(grid), WIDTH)
         self._fit, self._weights = aligned(PARTS, FRAMES, blocks, WIDTH), aligned(PARTS, 2, FRAMES, len(self._bins))
-        self._matched = np.zeros((len(self._curvatures), len(grid)))
+        self._matched: np.ndarray = np.zeros((len(self._curvatures), len(grid)))
+        self._is_on_axis, self._on_axis = grid.is_on_axis(grid.directions)[self._cells], np.zeros((PARTS, FRAMES))
         self.parts, self._voted_power = 0, 0.0
         self.gains: np.ndarray | None = None  # of the microphones, where they have been measured
         self._forget()
@@ -134,7 +136,9 @@ class Music:
         fit, dominance = fit.reshape(FRAMES, -1), self._dominance.reshape(FRAMES, -1)
         self._sounding = music.weigh_bins(self._power, fit, dominance, self._history, self._sounding, weights)
         weights *= self._band_weights
-        matched = np.bincount(self._best.astype(int).ravel(), weights[0].ravel(), len(self._cells))
+        best = self._best.astype(int).reshape(FRAMES, -1)
+        self._on_axis[part] = (weights[0] * self._is_on_axis[best]).sum(1)
+        matched = np.bincount(best.ravel(), weights[0].ravel(), len(self._cells))
         self._matched = matched.reshape(self._matched.shape) + (self._matched if part else 0)
         self._voted_power = float(np.vdot(weights[0], self._power)) + (self._voted_power if part else 0)
         self.parts = part + 1
@@ -150,8 +154,8 @@ class Music:
         if self.parts == PARTS:
             self._recent_votes += RECENT_PACE * (shared[0] - self._recent_votes) + 1e-30
         best, curvature = self._matched.sum(0), self._curvatures @ self._matched
-        power = self._voted_power / (best.sum() + 1e-30)
-        return Votes(shared[0], shared[1], shared[2:], best, curvature, power, vectors, weights[0].T)
+        on_axis, power = self._on_axis[: self.parts].flatten(), self._voted_power / (best.sum() + 1e-30)
+        return Votes(shared[0], shared[1], shared[2:], best, curvature, on_axis, power, vectors, weights[0].T)
 
     def _share(self, weights: np.ndarray) -> np.ndarray:
         """Let each bin back the direction that other bins back too, which settles spatial aliasing (a few EM steps).

@@ -10,7 +10,7 @@ from streambss.localise.track import Peak
 SPREAD_DEG = 6  # the standard deviation of the Gaussian with which neighbouring directions pool their votes
 RADIAL = 2  # echoes scatter votes this many times as far towards a flat array's axis as round it
 NEIGHBOUR_DEG = 11  # a peak is higher than everything this near, which takes in the next ring
-NEGLIGIBLE = 1e-3  # votes
+NEGLIGIBLE = 1e-20  # votes: keeps the products clear of denormal numbers, which are slow
 MIRROR_DEG = 45  # directions that sound alike, yet are this far apart, are each other's mirror images
 
 
@@ -28,13 +28,12 @@ class PeakFinder:
 
     def smooth(self, votes: np.ndarray) -> np.ndarray:
         """`votes` is (directions,) or (rows, directions)."""
-        cast = np.flatnonzero(np.atleast_2d(votes).max(0) > NEGLIGIBLE)
-        return (votes[..., cast].astype(np.float32) @ self._pooling[cast]).astype(float)
+        return ((votes + NEGLIGIBLE).astype(np.float32) @ self._pooling).astype(float)
 
     def tops(self, values: np.ndarray) -> np.ndarray:
         """The indices of the positive local maxima, highest first."""
         highest = np.maximum.reduceat(values[self._neighbours.indices], self._neighbours.indptr[:-1])
-        tops = np.flatnonzero((values >= highest) & (values > 0))
+        tops = np.flatnonzero((values >= highest) & (values > 1e-9))
         return tops[np.argsort(-values[tops])]
 
     def peak(self, top: int, values: np.ndarray, votes: Votes, evidence: float) -> Peak:

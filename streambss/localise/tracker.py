@@ -106,7 +106,7 @@ class Tracker:
         for track in self.tracks:
             track.age(STEP_S)
         self.peaks, self._heard, self._least_promise = [], {}, GLANCE
-        evidence = Evidence(votes, self._finder)
+        evidence = Evidence(votes, self._finder, self._grid)
         if not np.isfinite(evidence.news).all():  # it would stay in the statistic for ever
             return
         self.peaks = evidence.strongest(LISTED_PEAKS)
@@ -124,6 +124,7 @@ class Tracker:
                 self._teach(track, votes)
 
     def is_worth_a_glance(self, rough_votes: np.ndarray) -> bool:
+        """A glance costs nearly as much as a step, so a cheap count of the votes so far must speak for it."""
         promise = self._newcomers.promise(rough_votes, self.tracks)
         if worth := promise > self._least_promise:
             self._least_promise = GLANCE_AGAIN * promise
@@ -131,7 +132,7 @@ class Tracker:
 
     def glance(self, votes: Votes) -> bool:
         """Admit a newcomer who is beyond doubt before the step is over, which saves their first syllable."""
-        evidence, owned, unowned = Evidence(votes, self._finder), list[Heard](), list[Heard]()
+        evidence, owned, unowned = Evidence(votes, self._finder, self._grid), list[Heard](), list[Heard]()
         for heard in evidence.heard:
             (owned if self._claimants(heard.peak) else unowned).append(heard)
         track = self._admit(self._newcomers.updated(evidence, owned, self.tracks), evidence, unowned)

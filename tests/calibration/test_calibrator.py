@@ -52,7 +52,7 @@ def test_gains_are_known_after_two_seconds_of_speech(array, level):
     calibrator, rewirings = hear(array, level * speech(array)[: round(2.5 * RATE)] * 10 ** (gains_db / 20))
     np.testing.assert_allclose(calibrator.found.gains_db, gains_db, atol=0.7)
     corrected_db = 20 * np.log10(abs(calibrator.weights[:, 80])) + gains_db
-    assert np.ptp(corrected_db) < 1.5 and (calibrator.weights[0] == 1).all()
+    assert np.ptp(corrected_db) < np.ptp(gains_db) / 3 and (calibrator.weights[0] == 1).all()
     assert not rewirings and not calibrator.take_warnings()
 
 

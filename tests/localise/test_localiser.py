@@ -128,3 +128,10 @@ def test_real_recordings_give_their_talkers_and_few_others():
 def test_a_real_recording_gains_no_talkers_as_it_repeats():
     path = shared("data/field/respeaker/two-sources.flac")
     assert len(locate(MicArray.load(path.with_name("array.toml")), np.tile(soundfile.read(path)[0], (9, 1)))) == 2
+
+
+def test_clicks_and_cuts_in_all_channels_at_once_make_no_talker():
+    sound = pair().mixture[: 3 * RATE].copy()
+    sound[[3000, 20_000, 40_000]] += 0.5
+    cuts = [part for end in range(12_000, 40_000, 2345) for part in (sound[8000:end], np.zeros((3000, 4)))]
+    assert len(locate(FOUR, np.vstack([sound, *cuts]))) == 1
