@@ -11,11 +11,11 @@ from streambss.localise.track import Peak, Track
 
 DRIFT = 0.7  # votes that are taken off each step, so that faint sound never adds up
 ADMIT = 4  # the statistic at which a newcomer becomes a talker
-ECHO_MARGIN = 8  # times the votes that a speaking talker's echoes usually give a direction, added to that
+ECHO_MARGIN = 12  # times the votes that a speaking talker's echoes usually give a direction, added to that
 MOST_MARGIN = 12  # or someone who began together with another would pass for their echo for ever
 ECHO_S = 3  # a talker counts as speaking for this long, since at times only their echo gets votes
 KEPT = 0.9  # of the statistic, each step
-FAINT = 0.01  # of the quietest talker's usual power. Sound below this counts in proportion to its amplitude
+FAINT = 0.05  # of the quietest talker's usual power. Sound below this counts in proportion to its amplitude
 CORE_DEG = 10  # this near, votes are a peak's own
 SKIRT_DEG, SKIRT = 30, 0.25  # a talker's echoes scatter this share of their evidence this far
 AFTERMATH = 0.3  # what is left of the statistic elsewhere once a talker is admitted, whose echoes those may be

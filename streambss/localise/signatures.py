@@ -3,7 +3,7 @@
 import numpy as np
 
 KEPT = 0.98  # of a signature's evidence, at each step in which its talker is heard alone
-SURE_VOTES = 0.5  # in one bin, at which its signature is half believed
+SURE_VOTES = 1.2  # in one bin, at which it is half believed: a young signature may hold another talker too
 POWER_STEPS = 2
 
 

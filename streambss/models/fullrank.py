@@ -21,7 +21,7 @@ TRUST = 0.2  # in the prior of the variances, counted in microphones
 TELLING_HZ, SPEECH_HZ = 250, 1500  # a bin says who is present from the first up, and less and less above the second
 LEAST_GATE = 1e-3  # how far an absent talker is turned down
 RUMBLE_HZ, RUMBLE_GATE = 100, 0.3  # breath and thumps lie below this, and come without speech: they are gated less
-CLEAR_HZ = 2000  # above this, directions differ so clearly that one step on the variances does as well as three
+CLEAR_HZ = 1000  # above this, directions differ so clearly that one step on the variances does as well as three
 PRESENCE_S, SMOOTHING_S, USUAL_S = 0.16, 0.16, 1.6
 SETTLING_S, FLOOR_RISE_DB_S = 0.25, 2.7
 
