@@ -13,7 +13,7 @@ AZIMUTHS = 360 // AZIMUTH_STEP_DEG
 RINGS_DEG = np.arange(-90, 91, 5)
 NEAR_AXIS = 0.7  # within 45 degrees of its axis, a flat array tells elevations well enough for every ring
 USUAL_HEIGHT = math.sin(math.radians(15))  # of a talker's direction
-ON_AXIS = math.sin(math.radians(6))
+ON_AXIS = math.sin(math.radians(6))  # about one step of the grid
 EDGE = 0.05  # directions this little beyond the searched side still count
 
 
@@ -24,8 +24,7 @@ class Grid:
     Of two that sound the same, only the likelier is searched.
     """
 
-    azimuths_deg: np.ndarray  # (directions,)
-    elevations_deg: np.ndarray
+    elevations_deg: np.ndarray  # (directions,)
     directions: np.ndarray  # (directions, 3)
     sensed: np.ndarray  # (3, 3): projects a direction onto the axes along which the array extends
     front: np.ndarray | None  # the side that is searched, where the other one sounds the same
@@ -51,7 +50,7 @@ class Grid:
         near_axis = normal is not None and np.abs(directions @ normal) > NEAR_AXIS
         searched &= (elevations % 10 == 0) | near_axis
         sensed = np.eye(3) if normal is None else np.eye(3) - np.outer(normal, normal)
-        return cls(azimuths[searched], elevations[searched], directions[searched], sensed, front, elevation)
+        return cls(elevations[searched], directions[searched], sensed, front, elevation)
 
     def __len__(self) -> int:
         return len(self.directions)

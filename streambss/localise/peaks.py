@@ -19,6 +19,7 @@ class PeakFinder:
         self._directions = grid.directions
         apart = grid.apart_deg(grid.directions[:, None], grid.directions)
         off_axis = np.degrees(np.linalg.norm(grid.directions @ grid.sensed, axis=1))
+        # Echoes pull votes towards the axis the more, the further from it their talker is.
         lowness = np.radians(np.maximum(off_axis[:, None], off_axis))
         pooled = np.sqrt(np.maximum(apart**2 - (1 - RADIAL**-2) * lowness * (off_axis[:, None] - off_axis) ** 2, 0))
         self._pooling = (np.exp(-0.5 * (pooled / SPREAD_DEG) ** 2) * (pooled < 2.5 * SPREAD_DEG)).astype(np.float32)

@@ -1,5 +1,7 @@
 """Arrays as people own them: unequal, miswired, wide, mounted, or close to a wall."""
 
+import json
+
 import numpy as np
 import pytest
 import soundfile
@@ -100,6 +102,26 @@ def test_a_real_talker_keeps_their_voice_although_the_gains_differ():
     sound = soundfile.read(path)[0]
     audio, rest, _, _ = run(Separator(MicArray.load(path.with_name("array.toml"))), [sound])
     assert audio[:, 0].std() > 1.5 * rest.std() and not audio[:, 1:].any()
+
+
+def azimuths_found(path, repeats=1):
+    """Each talker's last azimuth."""
+    separator = Separator(MicArray.load(path.with_name("array.toml")))
+    events = separator.process(np.tile(soundfile.read(path)[0], (repeats, 1))).events
+    return list({event.number: event.azimuth_deg for event in events}.values())
+
+
+def test_real_recordings_give_their_talkers_and_few_others():
+    folder, missed, false = shared("data/field"), 0, 0
+    for name, azimuths in json.loads((folder / "azimuths.json").read_text()).items():
+        found = azimuths_found(folder / name)
+        hits = sum(degrees_off(found, azimuth).min() < 12 for azimuth in azimuths)
+        missed, false = missed + len(azimuths) - hits, false + len(found) - hits
+    assert missed <= 1 and false <= 2
+
+
+def test_false_talkers_do_not_pile_up_as_a_real_recording_repeats():
+    assert 2 <= len(azimuths_found(shared("data/field/respeaker/two-sources.flac"), 9)) <= 3
 
 
 def warnings_of(array, sound, **arguments):

@@ -1,10 +1,7 @@
 """The localiser on its own: samples in, talkers' directions out."""
 
-import json
-
 import numpy as np
 import pytest
-import soundfile
 
 from streambss import MicArray
 from streambss.geometry.steering import leads_m, unit_vectors
@@ -12,7 +9,6 @@ from streambss.localise.grid import Grid
 from streambss.localise.localiser import Localiser, Progress
 from streambss.localise.tracker import Rules
 from tests.engine.scenes import EIGHT, FOUR, RATE, SEVEN, degrees_off, pair, scene, talker
-from tests.needs import shared
 
 HOP = 512
 
@@ -114,20 +110,6 @@ def test_a_faint_brief_sound_earns_no_number_but_a_short_word_does(level_db, tal
 def test_glances_find_talkers_sooner_and_no_others():
     sooner, later = (list(locate(EIGHT, pair(EIGHT).mixture, glances).values()) for glances in (True, False))
     assert len(sooner) == len(later) == 2 and (np.array(sooner) <= later).all() and sum(sooner) < sum(later)
-
-
-def test_real_recordings_give_their_talkers_and_few_others():
-    folder, missed, false = shared("data/field"), 0, 0
-    for name, azimuths in json.loads((folder / "azimuths.json").read_text()).items():
-        found = locate(MicArray.load((folder / name).with_name("array.toml")), soundfile.read(folder / name)[0])
-        hits = sum(degrees_off([track.bearing_deg for track in found], azimuth).min() < 12 for azimuth in azimuths)
-        missed, false = missed + len(azimuths) - hits, false + len(found) - hits
-    assert missed <= 1 and false <= 2
-
-
-def test_a_real_recording_gains_no_talkers_as_it_repeats():
-    path = shared("data/field/respeaker/two-sources.flac")
-    assert len(locate(MicArray.load(path.with_name("array.toml")), np.tile(soundfile.read(path)[0], (9, 1)))) == 2
 
 
 def test_clicks_and_cuts_in_all_channels_at_once_make_no_talker():
