@@ -16,6 +16,7 @@ MOST_MARGIN = 12  # or someone who began together with another would pass for th
 ECHO_S = 3  # a talker counts as speaking for this long, since at times only their echo gets votes
 KEPT = 0.9  # of the statistic, each step
 FAINT = 0.05  # of the quietest talker's usual power. Sound below this counts in proportion to its amplitude
+FEW_VOTES = 0.02  # in one direction: too few to matter to a rough count
 CORE_DEG = 10  # this near, votes are a peak's own
 SKIRT_DEG, SKIRT = 30, 0.25  # a talker's echoes scatter this share of their evidence this far
 AFTERMATH = 0.3  # what is left of the statistic elsewhere once a talker is admitted, whose echoes those may be
@@ -35,13 +36,14 @@ class Newcomers:
 
     def promise(self, rough_votes: np.ndarray, tracks: Sequence[Track]) -> float:
         """How near the first part of a step might bring anyone to admission, at 1, by a cheap count of its votes."""
-        if self.statistic.max() + rough_votes.sum() < self._scale * self._least:
+        cells = np.flatnonzero(rough_votes > FEW_VOTES)
+        if tracks:
+            taken = np.array([track.direction for track in tracks])[:, None]
+            cells = cells[self._grid.apart_deg(self._grid.directions[cells], taken).min(0) > self._apart_deg]
+        if self.statistic.max() + rough_votes[cells].sum() < self._scale * self._least / 2:
             return 0.0
-        hope = (self.statistic + self._finder.smooth(rough_votes)) / self._thresholds(tracks)
-        cells = np.flatnonzero(hope > 0.5)
-        for track in tracks:
-            cells = cells[self._grid.apart_deg(self._grid.directions[cells], track.direction) > self._apart_deg]
-        return float(hope[cells].max(initial=0))
+        hope = self.statistic[cells] + self._finder.smooth_among(cells, rough_votes)
+        return float((hope / self._thresholds(tracks)[cells]).max(initial=0))
 
     def updated(self, evidence: Evidence, owned: Sequence[Heard], tracks: Sequence[Track]) -> np.ndarray:
         """S = max(KEPT S + news - drift, 0), away from the `tracks` and the skirts of the peaks that they own."""

@@ -31,6 +31,10 @@ class PeakFinder:
         """`votes` is (directions,) or (rows, directions)."""
         return ((votes + NEGLIGIBLE).astype(np.float32) @ self._pooling).astype(float)
 
+    def smooth_among(self, cells: np.ndarray, votes: np.ndarray) -> np.ndarray:
+        """The same for these directions alone, at far less cost."""
+        return votes[cells] @ self._pooling[cells[:, None], cells]
+
     def tops(self, values: np.ndarray) -> np.ndarray:
         """The indices of the positive local maxima, highest first."""
         highest = np.maximum.reduceat(values[self._neighbours.indices], self._neighbours.indptr[:-1])

@@ -18,7 +18,8 @@ LISTED_PEAKS = 4
 SILENT_DEG = 8  # someone who has been silent must be this much nearer to a peak than someone who is speaking
 CROSSING_DEG, CROSSING_S = 10, 2  # talkers who are this close, and spoke this lately, make a single peak
 BLENDING_DEG, BLEND_DEG = 35, 4  # talkers this close draw each other's peaks aside, by more than this
-GLANCE, GLANCE_AGAIN = 0.7, 1.5  # the promise that earns a glance, and how it must grow to earn another in that step
+GLANCE, GLANCE_AGAIN = 0.7, 1.5  # the promise that earns a glance, and how it must grow to earn another
+GLANCE_KEPT = 0.6  # of that raised demand, each step: a talker's stray votes would else earn a glance in each
 ALONE = 0.8  # a talker with this share of all talkers' evidence is heard alone, and teaches their signature
 
 
@@ -105,7 +106,8 @@ class Tracker:
         """Take a whole step's votes. `votes.explained` has a row for each of `tracks`."""
         for track in self.tracks:
             track.age(STEP_S)
-        self.peaks, self._heard, self._least_promise = [], {}, GLANCE
+        self.peaks, self._heard = [], {}
+        self._least_promise = max(GLANCE, GLANCE_KEPT * self._least_promise)
         evidence = Evidence(votes, self._finder, self._grid)
         if not np.isfinite(evidence.news).all():  # it would stay in the statistic for ever
             return
@@ -138,6 +140,8 @@ class Tracker:
         track = self._admit(self._newcomers.updated(evidence, owned, self.tracks), evidence, unowned)
         if track and not owned:
             self._teach(track, votes)
+        if track:
+            self._least_promise = GLANCE
         return track is not None
 
     def _teach(self, track: Track, votes: Votes) -> None:
