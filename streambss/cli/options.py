@@ -25,7 +25,8 @@ engine_option = partial(typer.Option, rich_help_panel="Engine")
 MIRROR_HELP = "Make azimuths run the other way round. Applies before --rotate."
 MOUNT_HELP = "flat, upright (facing azimuth 90) or ceiling (face down). Applies before --mirror and --rotate."
 NO_INJECTION_HELP = "Run the paper's baseline, which knows no directions."
-LINEAR_HELP = "Use a linear filter alone, for speech recognisers."
+LINEAR_HELP = "Use a linear filter alone. For speech recognisers, --speech is far better."
+SPEECH_HELP = "Make the outputs for recognisers and calls: dry, level, and silent while their talker is."
 
 ArrayOption = Annotated[
     str | None,
@@ -61,6 +62,7 @@ IgnoreOption = Annotated[
     ),
 ]
 LinearOption = Annotated[bool, engine_option("--linear", help=LINEAR_HELP)]
+SpeechOption = Annotated[bool, engine_option("--speech", help=SPEECH_HELP)]
 ThreadsOption = Annotated[int, engine_option(metavar="N", help="How many cores the engine may use.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace earlier results.")]
 

@@ -22,6 +22,7 @@ def engine_arguments(
     ignore: Sequence[str] | None,
     linear: bool,
     threads: int,
+    speech: bool = False,
 ) -> dict[str, Any]:
     """The Separator's keyword arguments for these options."""
     return {
@@ -33,6 +34,7 @@ def engine_arguments(
         "ignored_deg": [_sector(text) for text in ignore or []],
         "linear": linear,
         "threads": threads,
+        "speech": speech,
     }
 
 

@@ -68,3 +68,11 @@ def sectors_deg(values: Sequence[Any]) -> list[tuple[float, float]]:
     if any(first != last and (last - first) % 360 == 0 for first, last in values):
         raise StreambssError("An ignored sector covers the whole circle, so nobody could be found. Make it narrower.")
     return [(float(first) % 360, float(last) % 360) for first, last in values]
+
+
+def speech(wanted: bool, injection: bool, linear: bool) -> bool:
+    if wanted and not injection:
+        raise StreambssError("The speech output needs to know who speaks, so it cannot go without injection.")
+    if wanted and linear:
+        raise StreambssError("Choose the speech output or the linear one, not both. Speech suits recognisers better.")
+    return bool(wanted)

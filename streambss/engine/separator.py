@@ -51,6 +51,7 @@ class Separator:
         ignored_deg: Sequence[tuple[float, float]] = (),
         linear: bool = False,
         threads: int = 1,
+        speech: bool = False,
     ) -> None:
         if not isinstance(array, MicArray):
             raise StreambssError(f"Give a MicArray, such as MicArray.load(name), not a {type(array).__name__}.")
@@ -62,6 +63,7 @@ class Separator:
                 "Without injection no directions are known: leave out pinned talkers, ignored sectors, the "
                 "sensitivity and the linear output."
             )
+        self.speech = checks.speech(speech, injection, linear)
         self.array, self.rate, self.profile = array, checks.rate_hz(rate), profile
         self.slots = checks.slot_count(max_talkers, len(array), settings, len(pinned))
         self._columns = min(len(array), self.slots + len(ignored))
