@@ -3,6 +3,10 @@
 import os
 import signal
 
+import pytest
+
+from tests.needs import require
+
 # Tests run side by side, where a pool of spinning BLAS threads for each would only get in the way.
 for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ.setdefault(name, "1")
@@ -10,3 +14,16 @@ for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
 # A shell starts background jobs with Ctrl-C ignored, and the commands under test would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session")
+def whisper_model():
+    """The folder of openai/whisper-tiny, which `--model` and `Recogniser` both take. It stays in the user's cache."""
+    from streambss.errors import StreambssError
+    from streambss.recognition.models import fetch
+
+    try:
+        return fetch("openai/whisper-tiny", print)
+    except StreambssError as error:
+        reason = f"needs a Whisper model. {error}"
+    require(False, reason)
