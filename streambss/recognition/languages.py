@@ -8,7 +8,6 @@ id is it ja jw ka kk km kn ko la lb ln lo lt lv mg mi mk ml mn mr ms mt my ne nl
 sd si sk sl sn so sq sr su sv sw ta te tg th tk tl tr tt uk ur uz vi yi yo yue zh
 """
 LANGUAGES = tuple(_CODES.split())
-UNSPACED = frozenset({"ja", "lo", "my", "th", "yue", "zh"})  # written without spaces between words
 
 
 def check_language(code: str | None) -> None:

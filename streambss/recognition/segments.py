@@ -18,6 +18,13 @@ class Segment:
     text: str
 
 
+def without_pauses(word: Segment, speech_s: list[tuple[float, float]]) -> Segment:
+    """Whisper's alignment shares each pause out among the words beside it. Keep the word's longest part in speech."""
+    parts = [(max(start_s, word.start_s), min(end_s, word.end_s)) for start_s, end_s in speech_s]
+    start_s, end_s = max(parts, key=lambda part: part[1] - part[0])
+    return Segment(start_s, end_s, word.text) if start_s < end_s else word
+
+
 def phrases(words: list[Segment]) -> list[Segment]:
     """Join words, which carry their own leading spaces. What is too long is halved at the most natural break."""
     text = " ".join("".join(word.text for word in words).split())

@@ -10,12 +10,12 @@ from streambss.errors import StreambssError
 from streambss.recognition.languages import check_language
 from streambss.recognition.loops import without_loops
 from streambss.recognition.models import require_extra
-from streambss.recognition.segments import Segment, phrases
-from streambss.recognition.windows import RATE, normalised, speech_windows
+from streambss.recognition.segments import Segment, phrases, without_pauses
+from streambss.recognition.windows import RATE, normalised, speech_spans, speech_windows
 
 __all__ = ["Recogniser", "Segment", "check_language"]
 
-BEAMS = 1
+BEAMS = 5  # about a seventh slower than greedy decoding, since the encoder takes most of the time
 FRAMES = 3000  # of 10 ms, in the encoder's window
 STEP_S = 0.02  # of the encoder's output
 MOST_TOKENS = 224  # CTranslate2 stops at half of the decoder's 448 positions
@@ -68,11 +68,12 @@ class Recogniser:
             sound = soxr.resample(sound, rate, RATE)
         if not sound.any():
             return []
-        return [
-            phrase
-            for start, end in speech_windows(sound)
-            for phrase in phrases(self._words(normalised(sound[start:end]), start / RATE))
-        ]
+        spans, heard = speech_spans(sound), []
+        for start, end in speech_windows(sound, spans):
+            speech_s = [(first / RATE, last / RATE) for first, last in spans if first < end and last > start]
+            words = self._words(normalised(sound[start:end]), start / RATE)
+            heard += phrases([without_pauses(word, speech_s) for word in words] if speech_s else words)
+        return heard
 
     def _words(self, sound: np.ndarray, offset_s: float) -> list[Segment]:
         from faster_whisper.tokenizer import Tokenizer
