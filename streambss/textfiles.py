@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,9 @@ def parse_toml(text: str, label: str) -> dict[str, Any]:
     return table
 
 
-def parse_json(text: str, label: str) -> Any:
+def parse_json(text: str, label: str, *, has_prose: bool = False) -> Any:
+    """In a file that `has_prose`, curly quotes are taken for the syntax's only if it cannot be read otherwise."""
+
     def once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         table: dict[str, Any] = {}
         for key, value in pairs:
@@ -72,9 +75,13 @@ def parse_json(text: str, label: str) -> Any:
             table[key] = value
         return table
 
+    typed = text.lstrip("\ufeff")
     if not (text := plain(text).lstrip("\ufeff")).strip():
         raise StreambssError(f"{label} is empty. Save it again.")
     try:
+        if has_prose:
+            with suppress(json.JSONDecodeError):
+                return json.loads(typed, object_pairs_hook=once)
         return json.loads(text, object_pairs_hook=once)
     except json.JSONDecodeError as error:
         remedy = "Correct that line." if text[error.pos :].strip() else "It is cut off: save it again."

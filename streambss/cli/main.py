@@ -18,6 +18,7 @@ from streambss.cli.options import report
 from streambss.cli.separate import separate
 from streambss.cli.simulate import simulate
 from streambss.cli.train import train
+from streambss.cli.transcribe import transcribe
 from streambss.errors import StreambssError
 
 app = typer.Typer(
@@ -47,6 +48,7 @@ def _streambss(
 
 app.command()(demo)
 app.command()(separate)
+app.command()(transcribe)
 app.command()(live)
 app.command()(edit)
 app.command()(denoise)

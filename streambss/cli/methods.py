@@ -1,6 +1,7 @@
 """Which options each method of `separate` takes, and how they make it."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streambss.cli import options
@@ -12,7 +13,13 @@ if TYPE_CHECKING:
 
 Values = dict[str, Any]  # by flag
 # An option counts as given if it has another value than this, or else than None.
-_DEFAULTS = {"--profile": "default", "--no-injection": False, "--sensitivity": 0.5, "--linear": False}
+_DEFAULTS = {
+    "--profile": "default",
+    "--no-injection": False,
+    "--sensitivity": 0.5,
+    "--linear": False,
+    "--speech": False,
+}
 
 
 def _stream(_name: str, array: "MicArray | None", sources: int | None, threads: int, values: Values) -> "Method":
@@ -23,8 +30,14 @@ def _stream(_name: str, array: "MicArray | None", sources: int | None, threads: 
             "Separating needs the microphones' positions. Add --array with a preset from `streambss arrays`, "
             "or with an array file. --method fastmnmf does without."
         )
-    profile, no_injection, sensitivity, talker, ignore, linear = (values[flag] for flag in _ENGINE)
-    engine = options.engine_arguments(profile, sources, no_injection, sensitivity, talker, ignore, linear, threads)
+    profile, no_injection, sensitivity, talker, ignore, linear, speech = (values[flag] for flag in _ENGINE)
+    engine = options.engine_arguments(
+        profile, sources, no_injection, sensitivity, talker, ignore, linear, threads, speech
+    )
+    if values["--utterances"] == Path("-"):
+        raise StreambssError("--utterances takes a folder, and cannot go to standard output. Name a folder.")
+    if values["--utterances"] is not None and no_injection:
+        raise StreambssError("--no-injection knows no talkers, so --utterances would get nothing. Leave one out.")
     return Stream(array, engine)
 
 
@@ -65,11 +78,11 @@ _SETTINGS = {
     "--seed": "seed",
     "--model": "models",
 }
-_ENGINE = "--profile", "--no-injection", "--sensitivity", "--talker", "--ignore", "--linear"
+_ENGINE = "--profile", "--no-injection", "--sensitivity", "--talker", "--ignore", "--linear", "--speech"
 _ITERATIVE = "--iterations", "--window", "--update", "--seed"
 _LOW_RANK = *_ITERATIVE, "--bases", "--start"
 METHODS = {
-    "stream": _Kind(_stream, _ENGINE),
+    "stream": _Kind(_stream, (*_ENGINE, "--utterances")),
     "fastmnmf": _Kind(_whole_recording, _LOW_RANK),
     "auxiva": _Kind(_whole_recording, (*_ITERATIVE, "--start")),
     "ilrma": _Kind(_whole_recording, _LOW_RANK),

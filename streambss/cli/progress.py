@@ -39,9 +39,9 @@ def one_bar(name: str) -> Iterator[Callable[[int, int | None], None]]:
 class Display:
     """A bar for each running job and, for `many`, one for them all. It appears only once there is work to show."""
 
-    def __init__(self, total: int, many: bool) -> None:
+    def __init__(self, total: int, many: bool, verb: str) -> None:
         self.counts: Counter[str] = Counter()
-        self._total, self._many = total, many
+        self._total, self._many, self._verb = total, many, verb
         self._progress = _bars()
         self._overall = self._progress.add_task(f"{total} recordings", total=total, visible=many and total > 1)
         self._bars: dict[int, TaskID] = {}
@@ -55,7 +55,7 @@ class Display:
         self._stop()
         if self._many and (self.counts or kind is not StreambssError):
             done, skipped, failed = (self.counts[status] for status in ("done", "skipped", "failed"))
-            line = f"Separated {done} of {self._total} recordings: {skipped} skipped as finished, {failed} failed"
+            line = f"{self._verb} {done} of {self._total} recordings: {skipped} skipped as finished, {failed} failed"
             left = self._total - self.counts.total()
             console.print(line + (f", {left} left. Run the command again to go on." if left else "."))
 

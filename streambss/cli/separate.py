@@ -7,22 +7,17 @@ from typing import Annotated
 import typer
 
 from streambss.cli import options
+from streambss.cli.jobs import InputsArgument, JobsOption, OutOption, SchedulerOption, check_scheduling, run_jobs
 from streambss.cli.methods import METHODS, check_options
 from streambss.errors import StreambssError
 
 whole_option = partial(typer.Option, rich_help_panel="Whole-recording methods", show_default=False)
-many_option = partial(typer.Option, rich_help_panel="Many recordings", show_default=False)
 METHOD_HELP = f"{', '.join(METHODS)}. stream is the engine that `live` runs; the others need no array."
 
 
 def separate(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(metavar="INPUT...", help="Recordings (WAV, FLAC, AIFF and more), or folders of them."),
-    ],
-    out: Annotated[
-        Path, typer.Option("--out", metavar="DIR", help="The results' folder. Several inputs get a subfolder each.")
-    ],
+    inputs: InputsArgument,
+    out: OutOption,
     array: options.ArrayOption = None,
     rotate: options.RotateOption = 0.0,
     mirror: options.MirrorOption = False,
@@ -54,13 +49,8 @@ def separate(
     model: Annotated[
         list[Path] | None, whole_option(metavar="FILE", help="For idlma: an ONNX model. Repeat it for each source.")
     ] = None,
-    jobs: Annotated[
-        int | None, many_option(metavar="N", min=1, help="Separate up to N recordings at once, in a process each.")
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        many_option(metavar="ADDRESS", help="Run on this Dask cluster. It must see the files under the same paths."),
-    ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
     annotations: Annotated[
         Path | None, whole_option(metavar="FILE", help="Repeat what `streambss edit` saved. INPUT is its recording.")
     ] = None,
@@ -69,13 +59,17 @@ def separate(
         whole_option(metavar="NAME", help="For stereo: all (the default), paper, or ratio, ica or inverse alone."),
     ] = None,
     mount: options.MountOption = "flat",
+    speech: options.SpeechOption = False,
+    utterances: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Also write a file per stretch of speech. Several inputs get a subfolder each."
+        ),
+    ] = None,
 ) -> None:
     """Separate recordings into a file per talker, or a stereo mix into its parts."""
-    from streambss.cli.progress import Display
     from streambss.geometry.array import MicArray
     from streambss.geometry.mounting import checked_mount
-    from streambss.jobs.job import Outcome
-    from streambss.jobs.local import run_locally
     from streambss.jobs.plan import plan
 
     mount = checked_mount(mount)
@@ -86,6 +80,8 @@ def separate(
         "--talker": talker,
         "--ignore": ignore,
         "--linear": linear,
+        "--speech": speech,
+        "--utterances": utterances,
         "--iterations": iterations,
         "--window": window,
         "--bases": bases,
@@ -107,24 +103,11 @@ def separate(
     check_options(method, values)
     if sources is not None and max_talkers not in (None, sources):
         raise StreambssError("--sources and --max-talkers disagree. Give only one of them.")
-    if scheduler is not None and jobs is not None:
-        raise StreambssError("With --scheduler, the cluster's workers set how many jobs run at once. Leave --jobs out.")
-    if scheduler is not None and not scheduler.strip():
-        raise StreambssError("--scheduler is empty. Give the scheduler's address, as tcp://HOST:PORT.")
+    check_scheduling(jobs, scheduler)
     if array is None and mount != "flat":
         raise StreambssError("--mount has no effect without --array. Add that, or leave it out.")
     mics = None if array is None else options.orient(MicArray.load(array), rotate, mirror, mount)
     runner = METHODS[method].make(method, mics, sources if max_talkers is None else max_talkers, threads, values)
     settings = {"method": method, "mount": mount, "rotate_deg": rotate, "mirror": mirror}
-    planned, complaints = plan(inputs, out, runner, settings, force)
-
-    with Display(len(planned) + len(complaints), many=planned[0].resumable) as display:
-        for complaint in complaints:
-            display.count(Outcome("failed", complaint))
-        if scheduler is None:
-            run_locally(planned, jobs or 1, display)
-        else:
-            from streambss.jobs.cluster import run_on_cluster
-
-            run_on_cluster(planned, scheduler, display)
-    raise typer.Exit(1 if display.counts["failed"] else 0)
+    planned, complaints = plan(inputs, out, runner, settings, force, utterances)
+    run_jobs(planned, complaints, jobs, scheduler, "Separated")

@@ -13,6 +13,7 @@ import numpy as np
 from streambss.errors import StreambssError
 from streambss.io.atomic import append_whole, final_name, write_whole
 from streambss.io.events import direction_entries, event_line
+from streambss.io.transcript import TRANSCRIPTS
 from streambss.io.wav import GrowingWav
 from streambss.results import Result, Talker
 
@@ -25,9 +26,18 @@ def check_folder(path: Path, *, force: bool, inputs: Collection[Path] = (), extr
 
     `inputs` are never replaced, even with `force`. `extras` names further files that count as results.
     """
+    extras = {*extras, *_own_transcripts(path)}
     earlier = find_earlier(path, lambda name: is_result(name) or name in extras, inputs)
     require_force(path, earlier, force)
     return earlier
+
+
+def _own_transcripts(path: Path) -> list[str]:
+    """Those that the folder's summary lists. Any other file of such a name may be the user's."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        listed = json.loads((path / "summary.json").read_bytes())["transcripts"]
+        return [name for name in TRANSCRIPTS if name in listed]
+    return []
 
 
 def is_result(name: str) -> bool:
@@ -109,6 +119,7 @@ class OutputFolder:
         self.talkers: dict[int, Talker] = {}  # everyone so far, as last known
         self.attached: list[str] = []
         self._channels = channels
+        self._tees: list[Callable[[Result], object]] = []
         self._prefix = "source" if sources else "talker"
         self._warnings: dict[str, None] = {}
         self._tracks: dict[int, GrowingWav] = {}
@@ -151,6 +162,12 @@ class OutputFolder:
                 self.samples += len(result.rest)  # last, so that a block written in part is taken back
             if result.events:
                 append_whole(self.path / "events.jsonl", "".join(map(event_line, result.events)))
+        for take in self._tees:
+            take(result)
+
+    def tee(self, take: Callable[[Result], object]) -> None:
+        """From now on, pass each result on once it is written."""
+        self._tees.append(take)
 
     def write_parts(self, parts: np.ndarray) -> None:
         """In place of `write`: append (sources, samples, channels) that leave no rest."""
@@ -248,6 +265,7 @@ class OutputFolder:
             | direction_entries(talker.azimuth_deg, talker.elevation_deg)
             for number, talker in sorted(self.talkers.items())
         ]
+        transcripts = [name for name in self.attached if name in TRANSCRIPTS]
         return {
             "complete": True,
             "rate": self.rate,
@@ -256,7 +274,7 @@ class OutputFolder:
             "talkers": talkers,
             "warnings": list(self._warnings),
             "dropouts": 0,
-        }
+        } | ({"transcripts": transcripts} if transcripts else {})
 
 
 def _plain(value: Any) -> Any:

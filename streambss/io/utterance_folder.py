@@ -17,9 +17,13 @@ INDEX = "utterances.jsonl"
 _OURS = re.compile(r"[0-9]{7,}\.[0-9]{3}-talker-[0-9]+\.wav|utterances\.jsonl")
 
 
+def is_utterance_file(name: str) -> bool:
+    return _OURS.fullmatch(name) is not None
+
+
 def check_utterances(path: str | Path, *, force: bool, inputs: Collection[Path] = ()) -> list[Path]:
     """Refuse a folder that utterances may not go into, and change nothing. Returns the earlier ones in it."""
-    earlier = find_earlier(Path(path), _OURS.fullmatch, inputs, hours.HOUR_FOLDER)
+    earlier = find_earlier(Path(path), is_utterance_file, inputs, hours.HOUR_FOLDER)
     require_force(Path(path), earlier, force)
     return earlier
 
@@ -27,9 +31,9 @@ def check_utterances(path: str | Path, *, force: bool, inputs: Collection[Path] 
 class UtteranceFolder:
     """Earlier utterances stay until `begin`. Others may move or delete any file at any time."""
 
-    def __init__(self, path: Path, *, force: bool) -> None:
+    def __init__(self, path: Path, *, force: bool, inputs: Collection[Path] = ()) -> None:
         self.path = path
-        self._earlier = check_utterances(path, force=force)
+        self._earlier = check_utterances(path, force=force, inputs=inputs)
 
     def begin(self) -> None:
         """Leave an empty index, which can be followed from now on."""
@@ -38,8 +42,8 @@ class UtteranceFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             (self.path / INDEX).touch()
 
-    def add(self, utterance: Utterance, clock_s: float) -> None:
-        """Write the file and then its line in the index, or neither. `clock_s` is the wall-clock time of its start."""
+    def add(self, utterance: Utterance, clock_s: float | None) -> None:
+        """Write the file and then its line in the index, or neither. `clock_s` is its start by the clock, if known."""
         hour = int(utterance.start_s // hours.HOUR_S)
         name = Path(
             hours.hour_folder(hour) if hour else "", f"{utterance.start_s:011.3f}-talker-{utterance.talker}.wav"
@@ -49,7 +53,7 @@ class UtteranceFolder:
             "talker": utterance.talker,
             "start_s": round(utterance.start_s, 6),
             "end_s": round(utterance.end_s, 6),
-            "started_at": hours.clock_text(clock_s),
+            "started_at": None if clock_s is None else hours.clock_text(clock_s),
         } | direction_entries(utterance.azimuth_deg, utterance.elevation_deg)
         file = self.path / name
         with writing(self.path):

@@ -104,7 +104,8 @@ def _connected(address: str) -> Iterator[Any]:
 
 def _absolute(job: Job) -> Job:
     protected = tuple(path.absolute() for path in job.protected)
-    return replace(job, path=job.path.absolute(), destination=job.destination.absolute(), protected=protected)
+    job = replace(job, path=job.path.absolute(), destination=job.destination.absolute(), protected=protected)
+    return replace(job, utterances=job.utterances and job.utterances.absolute())
 
 
 def _unfit(worker: str, problem: Exception) -> str:

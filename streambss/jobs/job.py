@@ -10,10 +10,11 @@ import numpy as np
 
 from streambss.errors import StreambssError
 from streambss.geometry.array import MAX_RATE_HZ, MIN_RATE_HZ, MicArray
-from streambss.io.folder import OutputFolder
+from streambss.io.folder import OutputFolder, check_folder
 from streambss.io.recording import Recording
 from streambss.jobs import resume
 from streambss.jobs.termination import closing_on_sigterm
+from streambss.jobs.utterances import UtteranceWriter, are_own, are_whole
 
 STEEP_DEG = 45  # from this elevation on, an azimuth alone no longer tells talkers apart
 
@@ -47,6 +48,7 @@ class Method(Protocol):
     array: MicArray | None
     blind: bool  # whether it gives source-N.wav, and not talker-N.wav
     channels: int  # of each file
+    extras: tuple[str, ...]  # the names of its files that count as results for this method alone
     recipe: dict[str, Any]  # all that shapes the results
 
     def check(self, recording: Recording) -> None:
@@ -69,6 +71,7 @@ class Job:
     force: bool = False
     resumable: bool = False  # one of many: skipped if finished, and done again if not
     protected: tuple[Path, ...] = ()  # other inputs that could be taken for results
+    utterances: Path | None = None  # the folder for a file per utterance
 
     def run(self, tell: Tell) -> Outcome:
         try:
@@ -93,31 +96,57 @@ class Job:
         except StreambssError:
             return 0  # `run` will refuse it
 
+    def check(self) -> None:
+        """Make a lone job's refusals ahead of `run`. A pipe is left unread."""
+        if not resume.is_stream(self.path):
+            with Recording(self.path) as recording:
+                self._check(recording)
+        check_folder(self.destination, force=self.force, inputs=(self.path,), extras=self.method.extras)
+
     def _separate(self, tell: Tell) -> Outcome:
         with Recording(self.path) as recording:
             self._check(recording)
             origin = resume.Origin(self.path, self.method.recipe)
             with resume.claim(self.destination) if self.resumable else nullcontext() as claim:
-                state = resume.judge(self.destination, origin) if claim and not self.force else "new"
+                state, own_utterances = self._judge(origin) if claim and not self.force else ("new", False)
                 if state == "finished":
                     return Outcome("skipped")
+                inputs, writer = (self.path, *self.protected), None
+                if self.utterances is not None:
+                    force = self.force or own_utterances
+                    writer = UtteranceWriter(self.utterances, recording.rate, force=force, inputs=inputs)
                 folder = OutputFolder(
                     self.destination,
                     recording.rate,
                     force=self.force or state == "unfinished",
                     sources=self.method.blind,
-                    inputs=(self.path, *self.protected),
+                    inputs=inputs,
+                    extras=self.method.extras,
                     channels=self.method.channels,
                 )
                 with folder, closing_on_sigterm(folder):
                     record = origin.record()
+                    if writer:
+                        folder.tee(writer.write)
+                        record |= writer.record(complete=False)
                     if claim:
                         claim.sign(record)
                     summary = {"input": self.name, "input_channels": recording.channels} | self.settings
                     summary |= self.method.run(recording, folder, tell)
+                    if writer:
+                        writer.flush()
+                        record |= writer.record(complete=True)
                     files = [file.name for file in folder.files.values()]
                     folder.close(summary | {"job": record | {"files": [*files, "rest.wav", *folder.attached]}})
-        return Outcome("done", listing(folder))
+        return Outcome("done", listing(folder) + (f"\nUtterances in {writer.path}: {writer.count}" if writer else ""))
+
+    def _judge(self, origin: resume.Origin) -> tuple[str, bool]:
+        """How far an earlier run got, and whether it wrote what is in the utterances' folder."""
+        state = resume.judge(self.destination, origin)
+        if self.utterances is None or state == "new":
+            return state, False
+        own = are_own(self.utterances, resume.earlier_record(self.destination))
+        return state if own and are_whole(self.utterances) else "unfinished", own
 
     def _check(self, recording: Recording) -> None:
         """Make every refusal that this input can cause, before the engine takes time to load."""

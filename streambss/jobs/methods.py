@@ -42,6 +42,7 @@ class Stream:
     """The engine that `live` runs. `engine` holds the Separator's keyword arguments."""
 
     channels = 1
+    extras: tuple[str, ...] = ()
 
     def __init__(self, array: MicArray, engine: dict[str, Any]) -> None:
         # The Separator would refuse these too, but once for each recording.
@@ -50,10 +51,13 @@ class Stream:
         checks.sensitivity(engine["sensitivity"])
         checks.sectors_deg(engine["ignored_deg"])
         checks.thread_count(engine["threads"])
+        checks.speech(engine["speech"], engine["injection"], engine["linear"])
         self.array: MicArray | None = array
         self._array, self._engine, self.blind = array, engine, not engine["injection"]
         self.recipe = {"method": "stream", "array": geometry_record(array)} | engine
         del self.recipe["threads"]
+        if not engine["speech"]:  # as in the folders of versions that had no such setting
+            del self.recipe["speech"]
 
     def check(self, recording: Recording) -> None:
         """A recording of any length will do."""
@@ -80,6 +84,7 @@ class WholeRecording:
     """A method of `Separation`. An array picks the channels, and lets it start from the detected directions."""
 
     blind, channels = True, 1
+    extras: tuple[str, ...] = ()
 
     def __init__(self, array: MicArray | None, settings: Settings, iterations: int | None) -> None:
         models = [Path(str(model)) for model in settings.models]

@@ -10,6 +10,7 @@ from typing import Any
 from streambss.errors import StreambssError
 from streambss.io.atomic import final_name
 from streambss.io.folder import find_earlier, is_result
+from streambss.io.utterance_folder import is_utterance_file
 from streambss.jobs import resume
 from streambss.jobs.job import Job, Method
 
@@ -21,33 +22,40 @@ _SIGNS_OF_RESULTS = {"events.jsonl", "summary.json", resume.MARKER}
 
 
 def plan(
-    inputs: list[Path], out: Path, method: Method, settings: dict[str, Any], force: bool
+    inputs: list[Path], out: Path, method: Method, settings: dict[str, Any], force: bool, utterances: Path | None = None
 ) -> tuple[list[Job], list[str]]:
-    """The jobs, and a complaint for each folder that gave none or could not be read. Creates nothing."""
+    """The jobs, and a complaint for each folder that gave none or could not be read. Creates nothing.
+
+    `utterances` gets the same subfolders as `out`.
+    """
     if len(inputs) == 1 and not _is_folder(inputs[0]):
-        return [Job(str(inputs[0]), inputs[0], out, method, settings, force)], []
+        return [Job(str(inputs[0]), inputs[0], out, method, settings, force, utterances=utterances)], []
     complaints: list[str] = []
     found: list[tuple[Path, Path]] = []  # each recording, and the parent of its destination
     for path in inputs:
         if _is_folder(path):
             top = out if len(inputs) == 1 else out / (Path(os.path.normpath(path.absolute())).name or "input")
-            found += [(file, top / file.parent.relative_to(path)) for file in _recordings(path, out, complaints)]
+            files = _recordings(path, out, utterances, complaints)
+            found += [(file, top / file.parent.relative_to(path)) for file in files]
         else:
             found.append((path, out))
     if not found:
         raise StreambssError(complaints[0])
-    if not _is_folder(out):
-        find_earlier(out, lambda _: False)  # one refusal, not one for each input
+    for folder in filter(None, (out, utterances)):
+        if not _is_folder(folder):
+            find_earlier(folder, lambda _: False)  # one refusal, not one for each input
 
     siblings = defaultdict(list)
     for path, parent in found:
         siblings[parent].append(path)
     names = {parent: iter(_names(paths, parent)) for parent, paths in siblings.items()}
     protected = tuple(path for path, _ in found if _looks_like_result(path))
-    return [
-        Job(str(path), path, parent / next(names[parent]), method, settings, force, True, protected)
-        for path, parent in found
-    ], complaints
+    jobs = []
+    for path, parent in found:
+        destination = parent / next(names[parent])
+        said = utterances and utterances / destination.relative_to(out)
+        jobs.append(Job(str(path), path, destination, method, settings, force, True, protected, said))
+    return jobs, complaints
 
 
 def _is_folder(path: Path) -> bool:
@@ -61,7 +69,7 @@ def _looks_like_result(path: Path) -> bool:
     return any(is_result(final_name(each)) for each in (path, Path(os.path.realpath(path))))
 
 
-def _recordings(top: Path, out: Path, complaints: list[str]) -> list[Path]:
+def _recordings(top: Path, out: Path, utterances: Path | None, complaints: list[str]) -> list[Path]:
     def complain(error: OSError) -> None:
         complaints.append(f"Cannot read the folder {error.filename}: {error.strerror}. Check its permissions.")
 
@@ -71,6 +79,8 @@ def _recordings(top: Path, out: Path, complaints: list[str]) -> list[Path]:
             name for name in folders if not name.startswith(".") and os.path.realpath(Path(parent, name)) != real_out
         )
         holds_results = not _SIGNS_OF_RESULTS.isdisjoint(files)
+        if utterances and Path(os.path.realpath(parent)).is_relative_to(os.path.realpath(utterances)):
+            files = [name for name in files if not is_utterance_file(name)]
         for name in sorted(files):
             path = Path(parent, name)
             wanted = path.suffix.lower() in AUDIO_SUFFIXES and not name.startswith(".")

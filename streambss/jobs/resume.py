@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, Literal
 
 from streambss.errors import StreambssError
 from streambss.io.folder import check_folder, is_result, writing
+from streambss.io.transcript import TRANSCRIPTS
 from streambss.jobs.locks import lock
 
 MARKER = ".unfinished"  # holds the job's record until summary.json does
@@ -73,6 +74,11 @@ def owner(folder: Path) -> str | None:
     return full_name(Path(name)) if isinstance(name, str) and "\0" not in name else None
 
 
+def earlier_record(folder: Path) -> dict[str, Any]:
+    """The record of the job that last wrote here, finished or not."""
+    return _record(folder, _read(folder / "summary.json"))
+
+
 def judge(folder: Path, origin: Origin) -> Literal["new", "unfinished", "finished"]:
     """Refuses results that only --force may replace."""
     names = {file.name for file in check_folder(folder, force=True)}
@@ -89,7 +95,10 @@ def judge(folder: Path, origin: Origin) -> Literal["new", "unfinished", "finishe
             f"{folder} already holds results {difference}. Add --force to replace them, or choose another folder."
         )
     files = record.get("files")
-    whole = isinstance(files, list) and all(str(name) in names and (folder / name).stat().st_size for name in files)
+    # A transcript is written whole, and is empty if nobody spoke.
+    whole = isinstance(files, list) and all(
+        str(name) in names and (name in TRANSCRIPTS or (folder / name).stat().st_size) for name in files
+    )
     return "finished" if whole and summary.get("complete") is True else "unfinished"
 
 

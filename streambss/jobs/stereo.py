@@ -21,6 +21,7 @@ SPLITTING_COST = 3  # of the second pass against the first, for an even progress
 class Stereo:
     array: MicArray | None = None
     blind, channels = True, 2
+    extras: tuple[str, ...] = ()
 
     def __init__(self, settings: StereoSettings) -> None:
         self._settings = settings

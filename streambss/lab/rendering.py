@@ -25,6 +25,7 @@ class Rendering:
     images: np.ndarray  # (talkers, samples) float32: each talker alone at the first microphone
     speech_s: tuple[Spans, ...]  # for each talker, the starts and ends of their speech
     postures: tuple[Postures | None, ...] = ()  # for each talker who shifts or faces some way
+    turns: tuple[list[signals.Turn], ...] = ()  # for each talker, the clips that they say
 
     @property
     def rate(self) -> int:
@@ -84,14 +85,15 @@ def render(scene: Scene) -> Rendering:
     mics = len(scene.array)
     mixture = np.zeros((scene.samples, mics), np.float32)
     images, speech_s = np.zeros((len(scene.talkers), scene.samples), np.float32), []
-    postures = []
+    postures, turns = [], []
     # Every voice is read before the slow part, so that a bad file is reported at once.
     for index, talker in enumerate(scene.talkers):
         with checks.blaming(f"talker {index + 1}"):
             rng = np.random.default_rng([scene.seed, TALKER_STREAM, index])
-            images[index], turns = signals.speech(talker, scene, rng)
+            images[index], pauses, said = signals.speech(talker, scene, rng)
+        turns.append(said)
         speech_s.append(speech_spans(images[index], scene.rate))
-        postures.append(Postures.draw(talker, turns, np.random.default_rng([scene.seed, POSTURE_STREAM, index])))
+        postures.append(Postures.draw(talker, pauses, np.random.default_rng([scene.seed, POSTURE_STREAM, index])))
     _check_work(scene, postures)
 
     for index, noise in enumerate(scene.noises):
@@ -120,4 +122,4 @@ def render(scene: Scene) -> Rendering:
     if peak > HIGHEST_PEAK:
         mixture *= HIGHEST_PEAK / peak
         images *= HIGHEST_PEAK / peak
-    return Rendering(scene, mixture, images, tuple(speech_s), tuple(postures))
+    return Rendering(scene, mixture, images, tuple(speech_s), tuple(postures), tuple(turns))

@@ -12,13 +12,16 @@ from scipy.io import wavfile
 
 from streambss.errors import StreambssError
 from streambss.io.folder import check_folder, writing
+from streambss.io.seglst import seglst_text
 from streambss.lab.activity import Spans
+from streambss.lab.reference import reference_transcript
 from streambss.lab.rendering import Rendering
 from streambss.lab.scene import MAX_SOUNDS
 
 MIXTURE, ARRAY, TRUTH = "mixture.wav", "array.toml", "truth.json"
+REFERENCE_TRANSCRIPT = "reference-transcript.json"
 REFERENCES = tuple(f"reference-{number}.wav" for number in range(1, MAX_SOUNDS + 1))
-FILES = (MIXTURE, ARRAY, TRUTH, *REFERENCES)
+FILES = (MIXTURE, ARRAY, TRUTH, REFERENCE_TRANSCRIPT, *REFERENCES)
 TRACK_STEP_S = 0.1
 
 
@@ -40,6 +43,8 @@ def write_simulation(rendering: Rendering, folder: Path) -> None:
         for name, audio in zip((MIXTURE, *REFERENCES), (rendering.mixture, *rendering.images), strict=False):
             wavfile.write(folder / name, rendering.rate, audio)
         (folder / ARRAY).write_text(array, encoding="utf-8")
+        if transcript := reference_transcript(rendering.turns, Path(MIXTURE).stem):
+            (folder / REFERENCE_TRANSCRIPT).write_text(seglst_text(transcript), encoding="utf-8")
         (folder / TRUTH).write_text(_compact_json(_truth(rendering)), encoding="utf-8")
 
 

@@ -90,3 +90,50 @@ def test_mistakes_are_explained(capsys, truth, arguments, message):
     Path("damaged").mkdir()
     Path("damaged/truth.json").write_text('{"talkers": [{}]}')
     assert message in refuse(capsys, "evaluate", *arguments)
+
+
+def save(path, *rows):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps([dict(zip(("session_id", "speaker", "words"), row, strict=True)) for row in rows]))
+    return path
+
+
+def test_evaluate_scores_one_recording_whatever_it_is_called(tmp_path, capsys):
+    said = save(tmp_path / "said.json", ("a", "Ann", "one two three"), ("a", "Bob", "four five"))
+    heard = save(tmp_path / "heard.json", ("b", "x", "Four."), ("b", "y", "One, too, three."), ("b", "z", "Hm"))
+    assert [line.split() for line in succeed(capsys, "evaluate", "-r", said, "-e", heard).splitlines()[1:]] == [
+        ["Ann", "y", "3", "1", "0", "0", "33.3"],
+        ["Bob", "x", "2", "0", "1", "0", "50.0"],
+        ["(none)", "z", "0", "0", "0", "1", "-"],
+        ["cpWER", "5", "1", "1", "1", "60.0"],
+    ]
+
+
+def test_evaluate_pairs_speakers_within_each_session_of_a_corpus(tmp_path, capsys):
+    said = save(tmp_path / "said.json", ("A", "Ann", "one two"), ("b", "Ann", "three"), ("c", "Ann", "four"))
+    save(tmp_path / "out/a/transcript.json", ("a", "talker-1", "one two"))
+    save(tmp_path / "out/day/b/transcript.json", ("b", "talker-2", "three"))
+    command = "evaluate", "-r", said, "-e", tmp_path / "out"
+    words = json.loads(succeed(capsys, *command, "--json"))["words"]
+    assert (words["cpwer"], words["deletions"], words["missing_sessions"]) == (0.25, 1, ["c"])
+    assert "all their words count: c" in run(capsys, *command)[2]
+    save(tmp_path / "out/more/transcript.json", ("d", "talker-1", "five"))
+    assert "no session_id 'd'" in refuse(capsys, *command)
+    save(tmp_path / "out/more/transcript.json", ("a", "talker-1", "five"))
+    assert "both have talker-1" in refuse(capsys, *command)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("a.json a.json", "goes after an option"),
+        ("-r a.json -e a.wav", "same kinds"),
+        ("-r a.json -e a.json --active-only", "for scoring sound"),
+        ("-r a.json -e .", "no transcript.json in"),
+        ("-r empty.json -e a.json", "has no words"),
+    ],
+)
+def test_mistakes_in_scoring_words_are_explained(tmp_path, capsys, arguments, message):
+    save(tmp_path / "a.json", ("a", "Ann", "one"))
+    save(tmp_path / "empty.json")
+    assert message in refuse(capsys, "evaluate", *arguments.split())

@@ -105,3 +105,10 @@ def test_a_missing_package_or_scheduler_is_one_message(client, command, tmp_path
     for cause, (status, message) in refusals.items():
         assert status == 1 and cause in message and len(message.splitlines()) == 1, message
     assert not (tmp_path / "out").exists()
+
+
+def test_utterances_go_to_a_folder_that_is_relative_to_the_command(client, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = take(tmp_path / "a.wav", channels=4), "--array", "respeaker-usb-v2", "--out", "out"
+    status, messages = separate(capsys, *command, "--utterances", "said", "--scheduler", client.scheduler.address)
+    assert status == 0 and (tmp_path / "said/utterances.jsonl").exists(), messages

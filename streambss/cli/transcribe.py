@@ -1,0 +1,64 @@
+"""`streambss transcribe`: who said what, and when."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from streambss.cli import options
+from streambss.cli.jobs import InputsArgument, JobsOption, OutOption, SchedulerOption, check_scheduling, run_jobs
+from streambss.errors import StreambssError
+
+recogniser_option = partial(typer.Option, rich_help_panel="Recogniser")
+MODEL_HELP = "A Whisper model: its name on the Hugging Face hub, a size such as small, or its folder."
+LANGUAGE_HELP = "The language spoken, such as en or de."
+
+
+def transcribe(
+    inputs: InputsArgument,
+    out: OutOption,
+    array: options.ArrayOption = None,
+    rotate: options.RotateOption = 0.0,
+    mirror: options.MirrorOption = False,
+    mount: options.MountOption = "flat",
+    model: Annotated[
+        str | None, recogniser_option(metavar="NAME|DIR", help=MODEL_HELP, show_default="openai/whisper-base")
+    ] = None,
+    language: Annotated[
+        str | None, recogniser_option(metavar="CODE", help=LANGUAGE_HELP, show_default="detected")
+    ] = None,
+    profile: options.ProfileOption = "best",
+    max_talkers: options.MaxTalkersOption = None,
+    sensitivity: options.SensitivityOption = 0.5,
+    talker: options.TalkerOption = None,
+    ignore: options.IgnoreOption = None,
+    threads: options.ThreadsOption = 1,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    force: options.ForceOption = False,
+) -> None:
+    """Write who said what and when, as text, subtitles and SegLST."""
+    from streambss.geometry.array import MicArray
+    from streambss.geometry.mounting import checked_mount
+    from streambss.jobs.plan import plan
+    from streambss.jobs.transcription import Transcription
+    from streambss.recognition.models import DEFAULT_MODEL
+
+    mount = checked_mount(mount)
+    check_scheduling(jobs, scheduler)
+    if array is None:
+        raise StreambssError(
+            "Transcribing needs the microphones' positions, to tell the talkers apart. Add --array with a preset from "
+            "`streambss arrays`, or with an array file."
+        )
+    mics = options.orient(MicArray.load(array), rotate, mirror, mount)
+    engine = options.engine_arguments(
+        profile, max_talkers, False, sensitivity, talker, ignore, linear=False, threads=threads, speech=True
+    )
+    method = Transcription(mics, engine, DEFAULT_MODEL if model is None else model, language)
+    settings = {"method": "stream", "mount": mount, "rotate_deg": rotate, "mirror": mirror}
+    planned, complaints = plan(inputs, out, method, settings, force)
+    if not planned[0].resumable:
+        planned[0].check()  # a slip of the pen should not have to wait for a download
+    method.fetch_model(options.console.print)
+    run_jobs(planned, complaints, jobs, scheduler, "Transcribed")
