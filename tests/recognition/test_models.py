@@ -185,3 +185,10 @@ def test_a_wrong_path_a_blocked_cache_and_a_missing_extra_are_explained(tmp_path
     monkeypatch.setitem(sys.modules, "faster_whisper", None)
     with pytest.raises(StreambssError, match=r"pip install '.\[transcribe\]'"):
         quietly(tmp_path / "a")
+
+
+def test_telemetry_is_off_before_the_runtime_is_imported(monkeypatch):
+    monkeypatch.delenv("ORT_DISABLE_TELEMETRY", raising=False)
+    probe = "import os, sys, streambss.recognition.whisper\n"
+    probe += "print(os.environ['ORT_DISABLE_TELEMETRY'], 'onnxruntime' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "1 False\n"
