@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
     from streambss.io.utterances import Utterance
+    from streambss.live.captions.caption import Caption
     from streambss.results import Calibration, Candidate, Result, Talker
     from streambss.stereo.splitting import StereoParts, split_stereo
 
 __all__ = [
     "Calibration",
     "Candidate",
+    "Caption",
     "Denoised",
     "MicArray",
     "Result",
@@ -39,6 +41,7 @@ __all__ = [
 _HOMES = {
     "Calibration": "results",
     "Candidate": "results",
+    "Caption": "live.captions.caption",
     "Denoised": "denoising.denoiser",
     "MicArray": "geometry.array",
     "Result": "results",

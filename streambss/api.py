@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from streambss.errors import StreambssError
 from streambss.live.assembly import assemble
-from streambss.live.callbacks import Callbacks, CallbackSink, ResultQueue
+from streambss.live.callbacks import Callbacks, CallbackSink, CaptionCallback, ResultQueue, UtteranceCallback
 from streambss.live.config import make_settings
 from streambss.live.session import TICK_S, Session
 from streambss.results import Result
@@ -18,6 +18,7 @@ from streambss.web.live import reserve_view
 
 if TYPE_CHECKING:
     from streambss.io.utterances import Utterance
+    from streambss.live.captions.caption import Caption
 
 
 @contextmanager
@@ -25,6 +26,7 @@ def listen(
     *,
     sinks: Iterable[Any] = (),
     on_utterance: "Callable[[Utterance], object] | None" = None,
+    on_caption: "Callable[[Caption], object] | None" = None,
     config: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Iterator["Listening"]:
@@ -32,7 +34,8 @@ def listen(
 
     `settings` are the options of `streambss live`, with underscores: `array="uma-8", record="meeting"`.
     A sink is a function that takes a `Result`, or an object with `write(result)` and perhaps `close()`.
-    Each sink, and `on_utterance`, runs on a thread of its own. What one raises is raised again in the block.
+    `on_utterance` takes each `Utterance`, and with `transcribe=True`, `on_caption` takes each `Caption`.
+    Each of these runs on a thread of its own. What one raises is raised again in the block.
     """
     chosen = make_settings(settings, config)
     if callable(sinks) or hasattr(sinks, "write"):
@@ -42,11 +45,20 @@ def listen(
         _require_plain_function(on_utterance, "on_utterance must be a function that takes an Utterance")
         if chosen.no_injection:
             raise StreambssError("no_injection knows no talkers, so on_utterance would get nothing.")
+    if on_caption is not None:
+        _require_plain_function(on_caption, "on_caption must be a function that takes a Caption")
+        if not chosen.transcribe:
+            raise StreambssError("on_caption would get nothing without transcribe=True. Add that, or leave it out.")
     with reserve_view(chosen) as view:
         session = assemble(chosen)
+        rate, errors = session.separator.rate, deque[BaseException]()
+        callbacks = [CallbackSink(label, rate, each, errors) for label, each in methods.items()]
         if on_utterance is not None:
-            methods["utterance callback"] = _utterance_methods(on_utterance, session.separator.rate)
-        live = Listening(session, methods)
+            callbacks.append(UtteranceCallback("utterance callback", rate, Callbacks(on_utterance), errors))
+        if on_caption is not None and session.captioner:
+            callbacks.append(captions := CaptionCallback("caption callback", rate, Callbacks(on_caption), errors))
+            session.captioner.listeners.append(captions.write_caption)
+        live = Listening(session, callbacks, errors)
         try:
             if view:
                 view.show(session)
@@ -61,12 +73,12 @@ def listen(
 class Listening:
     """A run in progress, and an iterator over its results. Its methods may be called from any thread."""
 
-    def __init__(self, session: Session, methods: dict[str, Callbacks]) -> None:
+    def __init__(self, session: Session, callbacks: list[CallbackSink], errors: deque[BaseException]) -> None:
+        """What the `callbacks` raise turns up in `errors`."""
         self.rate, self.slots = session.separator.rate, session.separator.slots
         self.url: str | None = None  # of the live view, with `ui=True`
         self._session, self._queue = session, ResultQueue(self.rate)
-        self._errors: deque[BaseException] = deque()
-        self._callbacks = [CallbackSink(label, self.rate, each, self._errors) for label, each in methods.items()]
+        self._callbacks, self._errors = callbacks, errors
         self._stop, self._over = threading.Event(), threading.Event()
         session.add_sink(self._queue)
         for sink in self._callbacks:
@@ -133,23 +145,3 @@ def _require_plain_function(function: object, rule: str) -> None:
         raise StreambssError(f"{rule}, not {function!r:.60}.")
     if inspect.iscoroutinefunction(function):
         raise StreambssError(f"{rule}, and not async: it runs on a thread. Use asyncio.run_coroutine_threadsafe in it.")
-
-
-def _utterance_methods(callback: "Callable[[Utterance], object]", rate: int) -> Callbacks:
-    from streambss.io.utterances import Utterances
-
-    utterances, broken = Utterances(rate), False
-
-    def deliver(finished: "list[Utterance]") -> None:
-        nonlocal broken
-        if not broken:
-            broken = True  # stays so if the callback raises
-            for utterance in finished:
-                callback(utterance)
-            broken = False
-
-    return Callbacks(
-        write=lambda result: deliver(utterances.push(result)),
-        close=lambda: deliver(utterances.flush()),
-        note_outage=lambda position: deliver(utterances.note_outage(position)),
-    )

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _input = partial(typer.Option, rich_help_panel="Input")
 _sound = partial(typer.Option, rich_help_panel="Sound outputs")
 _files = partial(typer.Option, rich_help_panel="Files and pipes ({start} in a path becomes the date and time)")
+_captions = partial(typer.Option, rich_help_panel="Captions (these need the transcribe extra)")
 _view = partial(typer.Option, rich_help_panel="Live view")
 _odas = partial(typer.Option, rich_help_panel="Outputs for ODAS's clients")
 _FORMATS = "s16le, s24le, s32le or f32le."
@@ -79,6 +80,7 @@ def live(
     talker: options.TalkerOption = None,
     ignore: options.IgnoreOption = None,
     linear: Annotated[bool, engine_option(help=options.LINEAR_HELP, show_default=False)] = False,
+    speech: Annotated[bool, engine_option(help=options.SPEECH_HELP, show_default=False)] = False,
     threads: options.ThreadsOption = 1,
     play: Annotated[
         list[str] | None,
@@ -107,6 +109,27 @@ def live(
     ] = None,
     events: Annotated[Text, _files(metavar="FILE|-", help="Write who speaks, and from where, as JSON Lines.")] = None,
     force: Annotated[bool, _files(help="Replace earlier results.", show_default=False)] = False,
+    transcribe: Annotated[
+        bool,
+        _captions(help="Print what each talker says, and keep it in a file. Implies --speech.", show_default=False),
+    ] = False,
+    model: Annotated[
+        Text, _captions(metavar="NAME|DIR", help="A Whisper model.", show_default="that of `streambss transcribe`")
+    ] = None,
+    model_threads: Annotated[
+        Whole, _captions(metavar="N", help="How many cores the recogniser may use.", show_default="1")
+    ] = None,
+    language: Annotated[
+        Text, _captions(metavar="CODE", help="Such as en or de.", show_default="detected for each utterance")
+    ] = None,
+    captions: Annotated[
+        Text,
+        _captions(
+            metavar="FILE|-",
+            help="Add the captions to this file, as JSON Lines.",
+            show_default="captions.jsonl, in --record's folder or else here",
+        ),
+    ] = None,
     ui: Annotated[bool, _view(help="Show the talkers in a browser.", show_default=False)] = False,
     ui_host: UiHostOption = None,
     ui_port: UiPortOption = None,
@@ -128,7 +151,12 @@ def live(
 
         settings = make_settings(_typed_flags(context), config)
         with reserve_view(settings) as view:
-            run_session(assemble(settings, stop.defer), console, stop, view)
+            session = assemble(settings, stop.defer)
+            if session.captioner:
+                from streambss.live.captions.printing import print_captions
+
+                print_captions(session.captioner, settings, console)
+            run_session(session, console, stop, view)
 
 
 @contextmanager
@@ -185,6 +213,10 @@ def run_session(
     log.info(
         f"Stopped after {summary['duration_s']:.2f} s. Load {summary['load']:.0%}, dropouts: {summary['dropouts']}."
     )
+    if hurried := summary.get("utterances", {}).get("hurried"):
+        log.info(f"Utterances: {summary['utterances']['count']}, of which {hurried} went out unrefined.")
+    if captions := summary.get("captions"):
+        log.info("Captions: {count}, lost: {lost}, restarts of the recogniser: {restarts}.".format(**captions))
     for sink in session.sinks:
         if isinstance(sink, Recorder) and sink.samples and sink.label not in session.failures:
             names = [file.name for file in sink.files.values()]

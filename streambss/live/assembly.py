@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     import numpy as np
 
     from streambss.engine.separator import Separator
-    from streambss.live.parts import Source
+    from streambss.live.captions.captioner import Captioner
+    from streambss.live.parts import Sink, Source
 
 START_FIELD = "{start}"
 
@@ -36,6 +37,10 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
     array = MicArray.load(settings.array) if isinstance(settings.array, str) else settings.array
     devices = cache(list_devices)  # one scan at most, and none for files and pipes
     speakers = check_outputs(settings, devices)
+    if settings.transcribe:
+        from streambss.live.captions import assembly as captions
+
+        model = captions.prepare_model(settings)
     with ExitStack() as on_failure:
         source: Source
         if settings.input is None:
@@ -56,7 +61,13 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
             on_failure.callback(source.stop)
             log.info(stream.description)
             name, rate, channels = stream.name, stream.rate, stream.channels
+        captioner: Captioner | None = None
+        if settings.transcribe:  # the model loads while the kernels do
+            captioner = captions.Captioner(model, rate, lambda: source.can_wait)
+            on_failure.callback(captioner.finish, {})
         separator = _warm_separator(_oriented(array, settings), rate, engine)
+        if captioner:
+            captioner.wait_until_loaded()
 
         before_opening()
         if settings.input is None:
@@ -64,10 +75,13 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
 
             source = Capture(device, rate, channels, hop_s=separator.hop_s)
             on_failure.callback(source.stop)
-        sinks = []
+        sinks: list[Sink] = []
         for sink in open_outputs(settings, speakers, separator):
             on_failure.callback(sink.finish, {})
             sinks.append(sink)
+        if captioner:
+            captions.add_caption_file(captioner, settings)
+            sinks.append(captioner)
         on_failure.pop_all()
 
     log.info(f"Array: {array.name}, {len(array)} microphones.")
@@ -77,6 +91,8 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
     for sink in sinks:
         if isinstance(sink, Recorder):  # it writes summaries along the way
             sink.describe = session.summary
+    if captioner:
+        session.captioner, captioner.names = captioner, lambda: session.names
     return session
 
 

@@ -5,13 +5,18 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from streambss.live.outbox import CONGESTED_S, Outbox
-from streambss.live.parts import Dropouts, Notice, Sink
+from streambss.live.parts import Dropouts, Notice, Sink, UtteranceBatch
 from streambss.results import Result
 
+if TYPE_CHECKING:
+    from streambss.live.captions.caption import Caption
+
 BACKLOG_S = 30.0  # how far the program may fall behind before results are dropped
+CAPTION_WEIGHT_S = 0.1  # what a caption counts for in that backlog, so that a few hundred may wait
 STALL_S = 15.0  # how long one call, or turn of the loop, is waited for at the end or by input that can wait
 
 
@@ -22,9 +27,8 @@ def _own_copy(result: Result) -> Result:
 
 @dataclass(frozen=True)
 class Callbacks:
-    write: Callable[[Result], object]
+    write: Callable[[Any], object]
     close: Callable[[], object] | None = None
-    note_outage: Callable[[int], object] | None = None
 
 
 class CallbackSink(Sink):
@@ -54,10 +58,6 @@ class CallbackSink(Sink):
     def write(self, result: Result) -> None:
         self._outbox.put(lambda: self._callbacks.write(_own_copy(result)), len(result.rest))
 
-    def note_outage(self, position: int) -> None:
-        if (callback := self._callbacks.note_outage) is not None:
-            self._outbox.put(lambda: callback(position), 0)
-
     def expect_end(self) -> None:
         """A callback keeps no pace."""
 
@@ -82,6 +82,28 @@ class CallbackSink(Sink):
                 self._failure = f"The {self.label} raised {error!r}."
             return False
         return True
+
+
+class UtteranceCallback(CallbackSink):
+    takes_utterances = True
+
+    def write(self, result: Result) -> None:
+        """It takes only utterances."""
+
+    def write_utterances(self, batch: UtteranceBatch) -> None:
+        self._outbox.put(partial(self._call_with_each, batch), batch.samples)
+
+    def _call_with_each(self, batch: UtteranceBatch) -> None:
+        for utterance in batch.utterances:
+            self._callbacks.write(replace(utterance, audio=utterance.audio.copy()))
+
+
+class CaptionCallback(CallbackSink):
+    def write(self, result: Result) -> None:
+        """It takes only captions."""
+
+    def write_caption(self, caption: "Caption") -> None:
+        self._outbox.put(partial(self._callbacks.write, caption), round(CAPTION_WEIGHT_S * self.dropouts.rate))
 
 
 class ResultQueue(Sink):

@@ -11,7 +11,7 @@ import numpy as np
 
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray
-from streambss.live.settings import STANDARD_STREAM, WRITTEN, Settings
+from streambss.live.settings import CAPTION_SETTINGS, STANDARD_STREAM, WRITTEN, Settings
 from streambss.textfiles import read_toml
 
 MAX_BYTES = 64 * 1024
@@ -30,6 +30,8 @@ def make_settings(given: Mapping[str, Any], config: str | os.PathLike[str] | Non
     displaced = {other for name in values for other in _DISPLACES.get(name, ())}
     if values.get("ui") is False:
         displaced |= {"ui_host", "ui_port"}
+    if values.get("transcribe") is False:
+        displaced |= set(CAPTION_SETTINGS)
     return Settings(**{name: value for name, value in stored.items() if name not in displaced} | values)
 
 
@@ -83,12 +85,14 @@ def _single(name: str, kind: type, value: Any, subject: str) -> Any:
 
 def _located(name: str, value: Any, folder: Path) -> Any:
     """Paths count from the file's folder, since a service's working folder is anywhere."""
-    if name not in ("array", "input", *WRITTEN) or value in ("", STANDARD_STREAM):
+    if name not in ("array", "model", "input", *WRITTEN) or value in ("", STANDARD_STREAM):
         return value
     try:
         os.fsencode(value)
     except UnicodeEncodeError:
         raise StreambssError(f"This locale cannot spell the path {value}. Set LC_ALL=C.UTF-8.") from None
     path = folder.absolute() / os.path.expanduser(value)  # noqa: PTH111 (Path's raises on an unknown user)
+    if name == "model" and not value.startswith((".", "~")) and not os.path.isdir(path):  # noqa: PTH112
+        return value  # a name on the hub
     is_preset = name == "array" and not Path(value).suffix and len(Path(value).parts) == 1 and not os.path.isfile(path)  # noqa: PTH113
     return value if is_preset else str(path)

@@ -1,26 +1,22 @@
 """What the sinks that write folders share: a thread of their own, and riding out a disk that is full or away."""
 
 import logging
-import time
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from streambss.io.folder import writing
 from streambss.live.outbox import Outbox
 from streambss.live.parts import Dropouts, Notice, Sink
-from streambss.results import Result
 
 BACKLOG_S = 30.0  # how far the disk may fall behind before sound is dropped
 STALL_S = 15.0  # how long a disk may make no progress before it is no longer waited for
 
 
-class DiskSink(Sink, ABC):
-    """A `Sink` whose `_store` and `_close` run on its own thread."""
+class DiskSink(Sink):
+    """A `Sink` whose jobs, and then `_close`, run on its own thread."""
 
     advice = "The disk is full or is not keeping up: make room, or write to a faster one."
 
@@ -34,7 +30,6 @@ class DiskSink(Sink, ABC):
         self.notices: deque[Notice] = deque(maxlen=100)
         self._rate = rate
         self._outbox: Outbox[Callable[[], None]] = Outbox(label, rate, BACKLOG_S, self._consume)
-        self._end = 0  # of the latest result, stored or not
         self._summary: dict[str, Any] = {}
         self._refused = Dropouts(rate)  # by the disk; apart from the outbox's, since another thread counts them
         self._trouble: str | None = None
@@ -55,11 +50,6 @@ class DiskSink(Sink, ABC):
     def failure(self) -> str | None:
         return self._outbox.failure or self._failure
 
-    def write(self, result: Result) -> None:
-        self._end = result.start + len(result.rest)
-        self._outbox.put(partial(self._store, result, time.time()), len(result.rest))
-        self._count_dropouts()
-
     def expect_end(self) -> None:
         """Files keep no pace, so they need no notice."""
 
@@ -74,12 +64,12 @@ class DiskSink(Sink, ABC):
             self._failure = f"The disk that holds {self.path} does not respond, so the files are cut short."
         self._count_dropouts()
 
-    @abstractmethod
-    def _store(self, result: Result, clock_s: float) -> None:
-        """`clock_s` is the wall-clock time at which the result came."""
+    def _submit(self, job: Callable[[], None], samples: int) -> None:
+        self._outbox.put(job, samples)
+        self._count_dropouts()
 
-    @abstractmethod
-    def _close(self) -> None: ...
+    def _close(self) -> None:
+        """For files that stay open between jobs."""
 
     def _consume(self, jobs: Iterator[Callable[[], None]]) -> None:
         for job in jobs:

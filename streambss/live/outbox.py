@@ -27,9 +27,14 @@ class Outbox(Generic[Item]):
         self._name, self._limit, self._consume = name, backlog_s * rate, consume
         self._queue: SimpleQueue[tuple[Item, int] | None] = SimpleQueue()
         self._queued = self._done = 0  # in samples; each has one writer, so they need no lock
-        self._dropping = self._ended = False
+        self._dropping = self._closed = self._ended = False
         self._taken_at = time.monotonic()
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+
+    @property
+    def backlog_s(self) -> float:
+        """The sound that waits, with the item in hand."""
+        return (self._queued - self._done) / self.dropouts.rate
 
     def start(self) -> None:
         self._thread.start()
@@ -51,12 +56,14 @@ class Outbox(Generic[Item]):
 
     def is_congested(self, patience_s: float) -> bool:
         """Whether the consumer is behind, and has not been stuck on one item for `patience_s`."""
-        behind = self._queued - self._done > CONGESTED_S * self.dropouts.rate
+        behind = self.backlog_s > CONGESTED_S
         return behind and not self._ended and time.monotonic() - self._taken_at < patience_s
 
     def close(self, patience_s: float) -> bool:
         """Let the consumer finish, unless it gets through no item for `patience_s`. Says whether it did."""
-        self._queue.put(None)
+        if not self._closed:
+            self._closed = True
+            self._queue.put(None)
         progress = None
         while self._thread.is_alive() and progress != self._done:
             progress = self._done

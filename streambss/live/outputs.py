@@ -29,7 +29,7 @@ class Loudspeaker:
 def check_outputs(settings: Settings, devices: Callable[[], list[Device]]) -> list[Loudspeaker]:
     """Refuse outputs that cannot work, and change nothing. Returns the output devices, for `open_outputs`."""
     _check_paths(settings)
-    if STANDARD_STREAM in (settings.output, settings.events) and sys.__stdout__ is None:
+    if settings.on_stdout and sys.__stdout__ is None:
         raise StreambssError("Standard output is closed. Pipe it to a program, or name a file in place of -.")
     if settings.output == STANDARD_STREAM and os.isatty(1):
         raise StreambssError("--output - would write raw sound to the terminal. Pipe it to a program, or name a file.")
@@ -128,7 +128,7 @@ def _check_paths(settings: Settings) -> None:
 
     taken: dict[Path, str] = {}
     for name in ("input", *WRITTEN):
-        value = getattr(settings, name)
+        value = settings.captions_path if name == "captions" and settings.transcribe else getattr(settings, name)
         if value is None or (value == STANDARD_STREAM and name != "record"):
             continue
         path = Path(os.path.realpath(value))

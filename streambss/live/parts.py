@@ -4,11 +4,14 @@ import logging
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from streambss.results import Result
+
+if TYPE_CHECKING:
+    from streambss.io.utterances import Utterance
 
 
 @dataclass
@@ -29,6 +32,15 @@ class Gap:
     """Input that was lost. It still takes its place on the time line."""
 
     samples: int
+
+
+@dataclass(frozen=True)
+class UtteranceBatch:
+    """The utterances that one stretch of input has completed: mostly none. Sinks share their arrays."""
+
+    utterances: "tuple[Utterance, ...]"
+    samples: int  # the length of that stretch, by which a sink can tell how far behind it is
+    run_began_s: float  # the wall-clock time of the input's first sample
 
 
 @dataclass(frozen=True)
@@ -59,11 +71,20 @@ class Part(Protocol):
         """Why the part has stopped working for good, if it has. Asked several times a second."""
         return None
 
+    def summary_entries(self) -> dict[str, Any]:
+        """Its own entries for the run's summary. From any thread."""
+        return {}
+
 
 class Source(Part, Protocol):
     @property
     def paced(self) -> bool:
         """False where input can wait without loss, so that a backlog is no reason to hurry."""
+
+    @property
+    def can_wait(self) -> bool:
+        """Whether nothing is lost by taking longer. So it is with a file too, although that is `paced`."""
+        return not self.paced
 
     @property
     def backlog(self) -> int:
@@ -77,7 +98,10 @@ class Source(Part, Protocol):
         """The next stretch of input, at most `limit` samples if it is sound, or None for now. Never waits."""
 
     def wait_for(self, sinks: "Iterable[Sink]") -> None:
-        """While it is not `paced`, hold the input back whenever one of these sinks is `congested`."""
+        """While it is not `paced`, hold the input back whenever one of these sinks is `congested`.
+
+        A file, which keeps to real time for as long as it can, pauses while one is `nearly_full`.
+        """
         return
 
     def stop(self) -> None:
@@ -86,14 +110,25 @@ class Source(Part, Protocol):
 
 class Sink(Part, Protocol):
     ended: bool = False  # its consumer has left for good, which is no failure
+    takes_utterances: bool = False
 
     @property
     def congested(self) -> bool:
         """Whether input that can wait should do so. Not for ever, since the consumer may have hung."""
         return False
 
+    @property
+    def nearly_full(self) -> bool:
+        """Whether even a file should pause, since more would soon be dropped. Not for ever, either."""
+        return False
+
     def write(self, result: Result) -> None:
         """Called on the worker's thread, so it never waits. `result.start` jumps where input was lost."""
+        return
+
+    def write_utterances(self, batch: UtteranceBatch) -> None:
+        """If it `takes_utterances`. Called on the cutter's thread, so it never waits."""
+        return
 
     def note_outage(self, position: int) -> None:
         """In place of `write`, many times a second while the input is away: it is missing up to this sample.
@@ -104,6 +139,16 @@ class Sink(Part, Protocol):
 
     def expect_end(self) -> None:
         """The input is over, so running out of sound is no longer a dropout. From any thread, perhaps twice."""
+        return
+
+    def drain(self) -> bool:
+        """Nothing more will be written. Says whether the work that other sinks or the summary depend on is done.
+
+        Never waits. It is asked until it is, or until there is no more time and `abandon` is called.
+        """
+        return True
+
+    def abandon(self) -> None:
         return
 
     def finish(self, summary: dict[str, Any]) -> None:

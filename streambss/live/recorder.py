@@ -1,6 +1,8 @@
 """The sink for --record."""
 
+import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +44,7 @@ class Recorder(DiskSink):
         super().__init__(path, rate, label)
         self.describe, self._slots = describe, slots
         self._awaits_origin = mid_run
+        self._end = 0  # of the latest result, stored or not
         self._retry_at = 0
 
     @property
@@ -54,10 +57,15 @@ class Recorder(DiskSink):
         """The latest hour's file for each talker or source, by number."""
         return self._hours.files
 
+    def write(self, result: Result) -> None:
+        self._end = result.start + len(result.rest)
+        self._submit(partial(self._store, result, time.time()), len(result.rest))
+
     def _summary_so_far(self) -> dict[str, Any]:
         return {"slots": self._slots, "dropouts": self.dropouts.count} | self.describe()
 
     def _store(self, result: Result, clock_s: float) -> None:
+        """`clock_s` is the wall-clock time at which the result came."""
         if self._awaits_origin:
             self._hours.origin, self._awaits_origin = result.start, False
         if result.start < self._retry_at:

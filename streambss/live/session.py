@@ -11,16 +11,19 @@ from typing import TYPE_CHECKING, Any, cast
 from streambss.errors import StreambssError
 from streambss.live import log
 from streambss.live.meters import Reading
-from streambss.live.parts import Dropouts, Part, Sink, Source
+from streambss.live.parts import Dropouts, Part, Sink, Source, UtteranceBatch
 from streambss.live.reports import Outages, Reports
 from streambss.live.worker import Worker
 from streambss.results import Result
 
 if TYPE_CHECKING:
     from streambss.engine.separator import Separator
+    from streambss.live.captions.captioner import Captioner
 
 TICK_S = 0.1
 STOP_S = 5.0  # for the source to stop
+DRAIN_S = 15.0  # for the last utterances and captions, from the end of the input, unless that can wait
+LEAST_DRAIN_S = 2.0  # even if stopping has used that time up
 FINISH_S = 20.0  # for all the sinks together to deliver what they hold
 STUCK_TICKS = 300  # an engine that takes none of the waiting input for this long will not recover
 
@@ -43,8 +46,10 @@ class Session:
         self.sinks: tuple[Sink, ...] = ()
         self.failures: dict[str, str] = {}  # by the label of the part
         self.names: dict[int, str] = {}  # what the user calls the talkers; replace it whole, from any thread
+        self.captioner: Captioner | None = None  # one of the sinks, for those who want to hear of its captions
         self._describe = describe
         self._worker = Worker(source, separator, (), duration_s)
+        self._cutter: Sink | None = None  # made for the first sink that takes utterances
         self._reports, self._outages = Reports(), Outages()
         self._lock = threading.RLock()  # for the sinks and the failures, which other threads may change
         self._announced: set[str] = set()
@@ -66,12 +71,14 @@ class Session:
                 raise
             finally:
                 if self._over:
+                    self._drain_once()
                     _side_by_side([self.source.stop, *(partial(sink.finish, {}) for sink in self.sinks)], FINISH_S)
 
     def run(self, should_stop: Callable[[], bool] = bool, observer: Observer | None = None) -> None:
         """Run until the input or the duration is over, `should_stop` says so, the source fails or no sink is left.
 
         However it ends, all that was captured is separated and delivered, and the sinks are closed, in bounded time.
+        Only for input that can wait are captions finished however long they take, until `should_stop` says so.
         """
         if not self._started:
             self.start()
@@ -80,7 +87,7 @@ class Session:
                 self._report(observer)
                 time.sleep(TICK_S)
         finally:
-            self._wind_up()
+            self._wind_up(should_stop)
             self._report(observer)
             self._reports.flush(self.parts)
         if self._worker.error is not None:
@@ -122,6 +129,8 @@ class Session:
     def summary(self) -> dict[str, Any]:
         parts, meters = self.parts, self._worker.meters
         described = self._describe() | ({"names": self.names} if self.names else {})
+        for part in parts:
+            described |= part.summary_entries()
         return described | {
             "complete": not self.failures and self._worker.error is None,
             "duration_s": self._worker.position / self.separator.rate,
@@ -141,12 +150,35 @@ class Session:
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        return (self.source, *self.sinks)
+        return (self.source, *self._receivers)
+
+    @property
+    def _receivers(self) -> tuple[Sink, ...]:
+        """The sinks, each after whatever feeds it."""
+        return self.sinks if self._cutter is None else (self._cutter, *self.sinks)
 
     def _set_sinks(self, sinks: Iterable[Sink]) -> None:
         self.sinks = tuple(sinks)
-        self._worker.sinks = tuple(cast(Sink, _Fuse(sink, self.failures)) for sink in self.sinks)
-        self.source.wait_for(self.sinks)
+        if self._cutter is None and any(sink.takes_utterances for sink in self.sinks):
+            self._cutter = self._new_cutter()
+        self._worker.sinks = tuple(cast(Sink, _Fuse(sink, self.failures)) for sink in self._receivers)
+        self.source.wait_for(self._receivers)
+
+    def _new_cutter(self) -> Sink:
+        from streambss.live.cutter import UtteranceCutter
+
+        def deliver(batch: UtteranceBatch) -> None:
+            for sink in self._worker.sinks:
+                if sink.takes_utterances:
+                    sink.write_utterances(batch)
+
+        def may_hurry() -> bool:
+            return self.separator.speech and not self.source.can_wait
+
+        cutter = UtteranceCutter(self.separator.rate, deliver, may_hurry)
+        if self._started:
+            cutter.start()
+        return cutter
 
     def _check_parts(self) -> bool:
         """Note new failures, and say whether there is any point in going on."""
@@ -154,6 +186,8 @@ class Session:
             self._note_failures()
             self._watch_engine()
             fed = [sink for sink in self.sinks if sink.label not in self.failures and not sink.ended]
+            if self._cutter is not None and self._cutter.label in self.failures:
+                fed = [sink for sink in fed if not sink.takes_utterances]
             if self.source.label in self.failures or "engine" in self.failures:
                 return False
             if self._needs_sinks and self.sinks and not fed:
@@ -185,7 +219,8 @@ class Session:
         if observer is not None:
             observer(self.reading(), {part.label: part.dropouts for part in parts})
 
-    def _wind_up(self) -> None:
+    def _wind_up(self, should_stop: Callable[[], bool]) -> None:
+        began = time.monotonic()
         with self._lock:
             self._over = True
         _side_by_side([sink.expect_end for sink in self.sinks], STOP_S)
@@ -198,6 +233,7 @@ class Session:
         if self._worker.abandoned:
             self.source.dropouts.count += 1
             self.source.dropouts.samples += self._worker.abandoned
+        self._drain(max(began + DRAIN_S, time.monotonic() + LEAST_DRAIN_S), should_stop)
         self._note_failures()
         summary = self.summary()
         troubles = _side_by_side([partial(_finish, sink, summary) for sink in self.sinks], FINISH_S)
@@ -206,9 +242,24 @@ class Session:
             if trouble:
                 self.failures.setdefault(sink.label, f"The {sink.label} {trouble}")
 
+    def _drain(self, deadline: float, should_stop: Callable[[], bool]) -> None:
+        """Wait for the last utterances and captions, so that the summary counts them."""
+        while not self._drain_once() and time.monotonic() < deadline:
+            if not should_stop() and self.source.can_wait:
+                deadline = time.monotonic() + DRAIN_S
+            self._report(None)
+            time.sleep(TICK_S / 10)
+        for sink in self._receivers:
+            if not sink.drain():
+                sink.abandon()
+
+    def _drain_once(self) -> bool:
+        """In order, since a sink has not had everything until those before it are done."""
+        return all(sink.drain() for sink in self._receivers)
+
 
 class _Fuse:
-    """What the worker sees of a sink: one that raises is cut off, and the others never notice."""
+    """What the worker and the cutter see of a sink: one that raises is cut off, and the others never notice."""
 
     def __init__(self, sink: Sink, failures: dict[str, str]) -> None:
         self._sink, self._failures = sink, failures
@@ -218,6 +269,9 @@ class _Fuse:
 
     def write(self, result: Result) -> None:
         self._call(self._sink.write, result)
+
+    def write_utterances(self, batch: UtteranceBatch) -> None:
+        self._call(self._sink.write_utterances, batch)
 
     def note_outage(self, position: int) -> None:
         self._call(self._sink.note_outage, position)

@@ -1,6 +1,7 @@
 """All that a live run can be told. The names are those of the flags, the settings file's keys and `listen`."""
 
 import math
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +14,11 @@ from streambss.geometry.mounting import checked_mount
 MIN_PLAY_BUFFER_S, MAX_PLAY_BUFFER_S = 0.02, 5.0
 STANDARD_STREAM = "-"
 UI_PORT = 8765
+CAPTIONS_FILE = "captions.jsonl"
+MAX_MODEL_THREADS = 64
 ODAS_KINDS = ("tracked", "potential", "separated", "postfiltered")
-WRITTEN = ("record", "utterances", "output", "events")  # the settings that name a place to write to
+WRITTEN = ("record", "utterances", "output", "events", "captions")  # the settings that name a place to write to
+CAPTION_SETTINGS = ("model", "model_threads", "language", "captions")
 
 # Settings that mean nothing without one of certain others.
 _BELONGS_TO = {
@@ -22,6 +26,7 @@ _BELONGS_TO = {
     "input_format": ("input",),
     "follow": ("headphones",),
     "output_format": ("output",),
+    **dict.fromkeys(CAPTION_SETTINGS, ("transcribe",)),
     "ui_host": ("ui",),
     "ui_port": ("ui",),
     "odas_rate": tuple(f"odas_{kind}" for kind in ODAS_KINDS),
@@ -53,6 +58,7 @@ class Settings:
     talker: tuple[float, ...] = ()
     ignore: tuple[str, ...] = ()
     linear: bool = False
+    speech: bool = False
     threads: int = 1
 
     play: tuple[str, ...] = ()
@@ -67,6 +73,12 @@ class Settings:
     output_format: str | None = None
     events: str | None = None
     force: bool = False
+
+    transcribe: bool = False
+    model: str | None = None
+    model_threads: int | None = None
+    language: str | None = None
+    captions: str | None = None
 
     ui: bool = False
     ui_host: str | None = None
@@ -97,7 +109,17 @@ class Settings:
             self.ignore,
             self.linear,
             self.threads,
+            self.speech or self.transcribe,
         )
+
+    @property
+    def captions_path(self) -> str:
+        return self.captions or os.path.join(self.record or "", CAPTIONS_FILE)  # noqa: PTH118
+
+    @property
+    def on_stdout(self) -> list[str]:
+        """The outputs that go to standard output."""
+        return [name for name in ("output", "events", "captions") if getattr(self, name) == STANDARD_STREAM]
 
     @property
     def odas(self) -> dict[str, str]:
@@ -110,6 +132,10 @@ class Settings:
                 raise StreambssError(f"{flag(name)} is empty. Give a path, or leave it out.")
         if self.ui_host == "":
             raise StreambssError("--ui-host is empty. Give an address of this machine, or leave it out.")
+        if self.model == "":
+            raise StreambssError("--model is empty. Give a model's name or folder, or leave it out.")
+        if self.model_threads is not None and not 1 <= self.model_threads <= MAX_MODEL_THREADS:
+            raise StreambssError(f"--model-threads must be from 1 to {MAX_MODEL_THREADS}, not {self.model_threads}.")
         if self.rate is not None and not MIN_RATE_HZ <= self.rate <= MAX_RATE_HZ:
             raise StreambssError(f"--rate is in Hz and must be from {MIN_RATE_HZ} to {MAX_RATE_HZ}, not {self.rate}.")
         if self.duration is not None and not 0 < self.duration < math.inf:
@@ -140,9 +166,10 @@ class Settings:
             raise StreambssError("--input stands in for the device, so it cannot go with --device. Leave one out.")
         if self.input is not None and self.array is None:
             raise StreambssError("--input needs --array: a preset from `streambss arrays`, or an array file.")
-        if self.output == self.events == STANDARD_STREAM:
+        if len(self.on_stdout) > 1:
+            first, second = map(flag, self.on_stdout[:2])
             raise StreambssError(
-                "--output and --events cannot both go to standard output. Give one of them a file or a named pipe."
+                f"{first} and {second} cannot both go to standard output. Give {first} a file or a named pipe."
             )
         if len(set(self.odas.values())) < len(self.odas):
             raise StreambssError("Two ODAS streams have the same address. Clients listen on a port for each.")
@@ -150,6 +177,12 @@ class Settings:
             raise StreambssError("--utterances takes a folder. For standard output, use --output - or --events -.")
         directed = [name for name in ("utterances", "events") if getattr(self, name) is not None]
         directed += [f"odas_{kind}" for kind in self.odas if kind in ("tracked", "potential")]
+        for_speech = [name for name in ("transcribe", "speech") if getattr(self, name)]
+        directed += for_speech
+        if self.linear and for_speech:
+            raise StreambssError(
+                f"{flag(for_speech[0])} has its own filter, so it cannot go with --linear. Leave one out."
+            )
         if self.no_injection and directed:
             raise StreambssError(f"--no-injection knows no talkers, so {flag(directed[0])} would get nothing.")
 

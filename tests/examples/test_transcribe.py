@@ -2,34 +2,25 @@ import io
 import re
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import soundfile
 
-from streambss.lab.clips import VOICE_FOLDER
-from tests.engine.scenes import EIGHT, RATE, degrees_off, scene, talker
-from tests.needs import require
+from tests.engine.scenes import RATE, degrees_off
+from tests.io.results import lines
+from tests.live.dialogue import AZIMUTHS, array_file, dialogue, which_sentence
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "transcribe.py"
-SAID = {
-    52: ("rms/5.flac", 0.5, "it tastes even better on the following day"),
-    197: ("awb/3.flac", 2.2, "give your eyes twenty minutes to get used to the darkness"),
-}
 
 
-def test_two_talkers_who_overlap_each_get_their_own_words():
-    require(find_spec("pocketsphinx"), "needs pocketsphinx")
-    talkers = [talker(VOICE_FOLDER / clip, azimuth, at, repeat=False) for azimuth, (clip, at, _) in SAID.items()]
+def test_two_talkers_each_get_their_own_words_up_to_the_end_of_the_input(tmp_path, whisper_model):
     wav = io.BytesIO()
-    soundfile.write(wav, scene(EIGHT, *talkers, duration_s=6, rt60_s=0.15).mixture, RATE, format="WAV")
-    command = [sys.executable, EXAMPLE, "--input", "-", "--array", "matrix-creator"]
-    done = subprocess.run(command, input=wav.getvalue(), capture_output=True, timeout=300)
+    soundfile.write(wav, dialogue(), RATE, format="WAV")
+    command = [sys.executable, EXAMPLE, "--input", "-", "--array", array_file(tmp_path), "--model", whisper_model]
+    done = subprocess.run(command, input=wav.getvalue(), cwd=tmp_path, capture_output=True, timeout=300)
     assert done.returncode == 0, done.stderr
-    lines = re.findall(r"talker (\d) at +(\d+) degrees: (.*)", done.stdout.decode())
-    assert [number for number, _, _ in lines] == ["1", "2"]
-    sentences = [set(sentence.split()) for _, _, sentence in SAID.values()]
-    for (_, azimuth, words), truth, own, other in zip(lines, SAID, sentences, sentences[::-1], strict=True):
-        assert degrees_off(int(azimuth), truth) < 6
-        assert len(own & set(words.split())) >= len(own) / 2, words
-        assert not (other - own) & set(words.split()), words
+    printed = re.findall(r"talker (\d) at +(\d+) degrees: (.*)", done.stdout.decode())
+    numbers, azimuths, texts = zip(*printed, strict=True)
+    assert (numbers, [which_sentence(text) for text in texts]) == (("1", "2"), [0, 1]), texts
+    assert degrees_off(list(map(int, azimuths)), AZIMUTHS).max() < 10
+    assert tuple(entry["text"] for entry in lines(tmp_path / "captions.jsonl")) == texts

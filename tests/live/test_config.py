@@ -63,6 +63,20 @@ def test_the_files_paths_count_from_its_folder_and_those_of_flags_do_not(tmp_pat
     )
 
 
+def test_a_model_is_a_folder_beside_the_file_or_else_a_name(tmp_path):
+    (tmp_path / "mine").mkdir()
+    for written, meant in [("mine", tmp_path / "mine"), ("./gone", tmp_path / "gone"), ("openai/whisper-tiny",) * 2]:
+        assert read(tmp_path, f'transcribe = true\nmodel = "{written}"').model == str(meant)
+
+
+def test_captions_imply_speech_go_beside_the_recording_and_can_be_switched_off(tmp_path):
+    text = 'transcribe = true\nlanguage = "de"\nmodel-threads = 2\nrecord = "out"'
+    found = read(tmp_path, text)
+    assert (found.engine["speech"], found.captions_path) == (True, str(tmp_path / "out/captions.jsonl"))
+    assert read(tmp_path, text, transcribe=False) == Settings(record=str(tmp_path / "out"))
+    assert [make_settings(flags).engine["speech"] for flags in ({}, {"speech": True})] == [False, True]
+
+
 def test_python_may_give_paths_and_numpy_values():
     given = {"record": Path("out"), "talker": np.array([10, 20]), "rate": np.int64(48000), "mirror": np.True_}
     assert make_settings(given) == Settings(record="out", talker=(10.0, 20.0), rate=48000, mirror=True)

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from streambss import MicArray, Separator
-from streambss.api import _utterance_methods
 from streambss.io.utterances import Utterances
-from streambss.live.callbacks import CallbackSink
+from streambss.live.callbacks import Callbacks, UtteranceCallback
+from streambss.live.cutter import UtteranceCutter
 from streambss.live.parts import Gap
 from streambss.live.pipes import PcmOutput
 from streambss.live.session import Session
@@ -61,13 +61,16 @@ def test_the_last_words_do_not_wait_for_the_device(tmp_path, kind):
     if kind == "files":
         sink = UtteranceFiles(tmp_path, RATE)
     else:
-        sink = CallbackSink("callback", RATE, _utterance_methods(called.append, RATE), deque())
+        sink = UtteranceCallback("callback", RATE, Callbacks(called.append), deque())
     index = tmp_path / "utterances.jsonl"
+    cutter = UtteranceCutter(RATE, sink.write_utterances)
     sink.start()
+    cutter.start()
     for result in talk([(1, 1, 3)], 3)[0]:
-        sink.write(result)
-    sink.note_outage(5 * RATE)
+        cutter.write(result)
+    cutter.note_outage(5 * RATE)
     wait_until(lambda: called or (index.exists() and index.stat().st_size), "the utterance")
+    wait_until(cutter.drain, "the cutter")
     sink.finish({})
     assert len(called or lines(index)) == 1 and sink.failure() is None
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from streambss import StreambssError
+from streambss.live.cutter import UtteranceCutter
 from streambss.live.utterances import UtteranceFiles
 from tests.io.results import HOUR, lines, sound, tree
 from tests.io.speech import RATE, talk
@@ -17,18 +18,25 @@ BURSTS = [(1, 1, 2), (2, 4, 5), (1, 7, 8)]
 
 def started(path, **arguments):
     sink = UtteranceFiles(path, RATE, **arguments)
+    sink.cutter = UtteranceCutter(RATE, sink.write_utterances)
     sink.start()
+    sink.cutter.start()
     return sink
 
 
 def feed(sink, results):
     for result in results:
-        sink.write(result)
+        sink.cutter.write(result)
+
+
+def finish(sink):
+    wait_until(sink.cutter.drain)
+    sink.finish({})
 
 
 def write_all(path, results, **arguments):
     feed(sink := started(path, **arguments), results)
-    sink.finish({})
+    finish(sink)
     assert sink.failure() is None
     return lines(path / "utterances.jsonl")
 
@@ -53,7 +61,7 @@ def test_force_replaces_earlier_utterances_and_nothing_else(tmp_path):
     before = tree(tmp_path)
     with pytest.raises(StreambssError, match="--force"):
         UtteranceFiles(tmp_path, RATE)
-    started(tmp_path, force=True).finish({})
+    finish(started(tmp_path, force=True))
     assert tree(tmp_path) == before
     (entry,) = write_all(tmp_path, talk(BURSTS[:1], 3)[0], force=True)
     assert tree(tmp_path) == [entry["file"], "talker-1.wav", "utterances.jsonl"]
@@ -66,7 +74,7 @@ def test_a_full_disk_costs_whole_utterances_and_leaves_no_part_of_one(tmp_path):
         wait_until(lambda: sink.notices)
         assert tree(tmp_path) == ["utterances.jsonl"]
     feed(sink, results[35:])
-    sink.finish({})
+    finish(sink)
     assert [entry["talker"] for entry in lines(tmp_path / "utterances.jsonl")] == [2, 1]
     assert (sink.failure(), sink.dropouts.count) == (None, 1)
     assert [notice.level for notice in sink.notices] == [logging.ERROR, logging.INFO]
@@ -79,6 +87,6 @@ def test_a_consumer_may_take_everything_away(tmp_path):
     wait_until(lambda: (out / "utterances.jsonl").exists() and (out / "utterances.jsonl").stat().st_size)
     shutil.rmtree(out)
     feed(sink, results[35:])
-    sink.finish({})
+    finish(sink)
     assert tree(out) == [*(entry["file"] for entry in lines(out / "utterances.jsonl")), "utterances.jsonl"]
     assert (len(tree(out)), sink.dropouts.count) == (3, 0)

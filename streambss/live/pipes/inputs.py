@@ -66,6 +66,10 @@ class Input(Source):
         return self._is_file or self._ahead_s < AHEAD_S
 
     @property
+    def can_wait(self) -> bool:
+        return self._is_file or not self.paced
+
+    @property
     def backlog(self) -> int:
         return self._received - self._taken
 
@@ -215,6 +219,8 @@ class Input(Source):
     def _in_real_time(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         size, due = round(FILE_BLOCK_S * self.rate), time.monotonic()
         for block in blocks:
+            while any(sink.nearly_full for sink in self._sinks) and not self._stopped.wait(FILE_BLOCK_S):
+                due = time.monotonic()
             for first in range(0, len(block), size):
                 piece = block[first : first + size]
                 due += len(piece) / self.rate

@@ -1,4 +1,7 @@
-"""The live view. `view` serves it, from the `feed` of sound and the `status`; `steering` and `recording` obey it."""
+"""The live view. `view` serves it, from the `feed` of sound, the `status` and the `captions`.
+
+`steering` and `recording` obey it.
+"""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager

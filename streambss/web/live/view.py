@@ -4,6 +4,7 @@ import asyncio
 import os
 import secrets
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from aiohttp import web
 from streambss.errors import StreambssError
 from streambss.live.session import Session
 from streambss.live.settings import UI_PORT, Settings
+from streambss.web.live.captions import KEPT, RecentCaptions
 from streambss.web.live.feed import Feed
 from streambss.web.live.recording import RecordButton
 from streambss.web.live.status import fixed_facts, status
@@ -21,6 +23,7 @@ from streambss.web.messages import BOOLEAN, Kinds, Message, error, optional, pac
 from streambss.web.server import LOOPBACK, Server, accept, receive
 
 FRAME_S = 0.064
+LAST_FRAMES = 8  # at the end, for the last captions to go out
 ENGINE_S = 3.0  # how long a command waits for its turn between two blocks
 MAX_MESSAGE_BYTES = 1024
 MAX_NAMES = 1000  # those of talkers who are gone are kept for the summary
@@ -43,13 +46,16 @@ class LiveView:
         self._may_open_browser = not settings.no_browser
         self._viewers: set[Viewer] = set()
         self._button: RecordButton | None = None
+        self._captions = RecentCaptions()
 
     def show(self, session: Session, folder: Path = Path()) -> None:
         """The page's recordings go into `folder`, unless the session has a recording already."""
         self._session, self._feed = session, Feed(session.separator.rate, session.separator.slots)
         # Talkers' numbers mean nothing in another run, so the page must be able to tell.
-        self._hello = {"type": "hello", "run": secrets.token_hex(8), "spectra": self._feed.layout}
-        self._hello |= fixed_facts(session)
+        self._hello: Message = {"type": "hello", "run": secrets.token_hex(8), "spectra": self._feed.layout}
+        self._hello |= fixed_facts(session) | {"captions_kept": KEPT if session.captioner else 0}
+        if session.captioner:
+            session.captioner.listeners.append(self._captions.add)
         self._directed = bool(self._hello["directed"])
         self._button = RecordButton(session, folder, sources=not self._directed)
         session.add_sink(self._feed)
@@ -59,6 +65,9 @@ class LiveView:
             self._server.open_browser()
 
     def close(self) -> None:
+        for _ in range(LAST_FRAMES):
+            if any(self._captions.after(viewer.latest_caption) for viewer in self._viewers.copy()):
+                time.sleep(FRAME_S)
         self._server.close()
         if self._button:
             self._button.close()
@@ -99,10 +108,10 @@ class LiveView:
         frame = {"type": "frame", "recording": self._button.status, **status(self._session, self._directed)}
         frame |= {"column": stretch.column, "columns": list(stretch.columns.items())}
         for viewer in self._viewers:
+            own: Message = {"captions": self._captions.after(viewer.latest_caption)}
             if (talker := viewer.listens_to) is not None and talker in stretch.sound:
-                viewer.offer(frame | {"heard": talker, "sound": stretch.sound[talker].astype("<f4").tobytes()})
-            else:
-                viewer.offer(frame)
+                own |= {"heard": talker, "sound": stretch.sound[talker].astype("<f4").tobytes()}
+            viewer.offer(frame | own)
 
     async def _obey(self, viewer: Viewer, message: Message) -> None:
         assert self._button

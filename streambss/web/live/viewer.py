@@ -19,6 +19,7 @@ class Viewer:
 
     def __init__(self, connection: web.WebSocketResponse) -> None:
         self.listens_to: int | None = None
+        self.latest_caption = 0  # the serial number of the last that it was sent
         self._connection, self._credit = connection, WINDOW
         self._waiting: deque[bytes] = deque(maxlen=WINDOW)
         self._has_more = asyncio.Event()
@@ -30,6 +31,8 @@ class Viewer:
         """Never waits."""
         if self._credit:
             self._credit -= 1
+            if captions := frame.get("captions"):
+                self.latest_caption = captions[-1]["serial"]
             self._waiting.append(pack(frame))
             self._has_more.set()
 

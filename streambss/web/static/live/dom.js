@@ -21,6 +21,11 @@ export function setChildren(parent, items, make) {
   shown.set(parent, key);
 }
 
+export function clock(seconds) {
+  const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
+  return `${hours}:${[minutes, rest].map((part) => String(part).padStart(2, "0")).join(":")}`;
+}
+
 export const element = (tag, properties) => Object.assign(document.createElement(tag), properties);
 export const degrees = (azimuth) => `${Math.round(azimuth) % 360}°`;
 export const milliseconds = (seconds) => `${Math.round(1000 * seconds)} ms`;

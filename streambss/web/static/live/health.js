@@ -1,6 +1,6 @@
 // Load, latency, dropouts, lost devices and microphones, and the state of the recording.
 
-import { byId, element, milliseconds, setChildren, setText } from "./dom.js";
+import { byId, clock, element, milliseconds, setChildren, setText } from "./dom.js";
 
 const STALL_MS = 2000;
 const latest = { time_s: null, since: 0 };
@@ -8,11 +8,6 @@ const latest = { time_s: null, since: 0 };
 function figure(id, text, isTroubled) {
   setText(byId(id), text);
   byId(id).classList.toggle("warning", isTroubled);
-}
-
-function clock(seconds) {
-  const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
-  return `${hours}:${[minutes, rest].map((part) => String(part).padStart(2, "0")).join(":")}`;
 }
 
 function faults({ time_s, parts, recording }) {

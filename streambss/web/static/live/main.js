@@ -1,6 +1,7 @@
 // The live page. The server holds the state, and sends all of it in each frame; only listening is this browser's own.
 
 import { Socket } from "../socket.js";
+import { Captions } from "./captions.js";
 import { Compass } from "./compass.js";
 import { byId, setText, signed } from "./dom.js";
 import { showHealth, showRecording } from "./health.js";
@@ -13,6 +14,7 @@ const OFFLINE = "streambss has stopped or cannot be reached. This page carries o
 const NEW_TOKEN = "streambss has started again with a new token. Open the address that it printed.";
 
 const cards = new Map();
+const captions = new Captions();
 const compass = new Compass(byId("compass"));
 const steering = new Steering(compass, command);
 const handlers = { hello: begin, frame: show, error: ({ text }) => refuse(text) };
@@ -46,6 +48,7 @@ async function showConnection(connected) {
 function begin(hello) {
   if (hello.run !== run?.run) {
     for (const number of cards.keys()) forget(number);
+    captions.reset(hello.captions_kept);
   }
   run = hello;
   setText(byId("source"), `${run.input} · ${run.array} · ${run.rate / 1000} kHz`);
@@ -59,6 +62,7 @@ function show(frame) {
   socket.send({ type: "seen" });
   if (frame.sound && frame.heard === listening?.talker) listening.player.play(new Float32Array(frame.sound.buffer));
   showTalkers(frame);
+  captions.update(frame);
   showHealth(frame, listening?.player.delayS);
   showRecording(frame.recording);
   if (run.directed) {
