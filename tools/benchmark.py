@@ -1,6 +1,6 @@
 """Speed, memory and start-up of the engine, on one thread, beside pyroomacoustics' FastMNMF2 in the same run.
 
-    python tools/benchmark.py [speed] [scaling] [memory] [startup]
+    python tools/benchmark.py [speed] [scaling] [memory] [startup] [--minutes N]
 
 A frame is 256 samples at 16 kHz, whatever hop a profile uses. The exit status is 1 if a target is missed.
 """
@@ -14,10 +14,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
+from typing import NamedTuple
 
 import numpy as np
 import pyroomacoustics as pra
@@ -26,11 +28,53 @@ import soundfile
 from streambss import MicArray, Separator
 from streambss.engine.profiles import PROFILES
 from streambss.geometry.steering import unit_vectors
+from streambss.io.utterances import Utterances
 from streambss.lab import Scene, Speaker, paper_scene, render
 
 RATE, FRAME = 16_000, 256
 ROUNDS = 5  # peers take turns, so that a machine whose speed wanders treats them alike
+TURN_S = 3.7  # about as long as a built-in voice's utterance
 Check = tuple[str, bool]
+
+
+class SpeechMode(NamedTuple):
+    profile: str
+    utterances: bool
+    least_ratio: int  # times faster than the peer
+    minutes: int  # over which memory must stay flat
+
+
+SPEECH_MODES = {
+    "speech": SpeechMode("default", utterances=False, least_ratio=70, minutes=10),
+    "speech with utterances": SpeechMode("default", utterances=True, least_ratio=45, minutes=10),
+    "speech best": SpeechMode("best", utterances=False, least_ratio=30, minutes=60),
+}
+
+
+class SpeechRun:
+    """A speech Separator and, if the mode has them, its utterances, on the caller's thread."""
+
+    def __init__(self, array: MicArray, mode: SpeechMode) -> None:
+        self._separator = Separator(array, profile=mode.profile, speech=True)
+        self._utterances = Utterances(RATE) if mode.utterances else None
+        self.spent_ms = 0.0
+        self.ended = 0  # utterances that were over before the sound was
+
+    def feed(self, mixture: np.ndarray) -> None:
+        began, hop = time.perf_counter(), round(self._separator.hop_s * RATE)
+        for start in range(0, len(mixture), hop):
+            result = self._separator.process(mixture[start : start + hop])
+            if self._utterances:
+                self.ended += len(self._utterances.push(result))
+        self.spent_ms += 1000 * (time.perf_counter() - began)
+
+    def flush(self) -> None:
+        began = time.perf_counter()
+        result = self._separator.flush()
+        if self._utterances:
+            self._utterances.push(result)
+            self._utterances.flush()
+        self.spent_ms += 1000 * (time.perf_counter() - began)
 
 
 def crowd(mics: int, duration_s: float = 30) -> tuple[MicArray, np.ndarray]:
@@ -39,6 +83,13 @@ def crowd(mics: int, duration_s: float = 30) -> tuple[MicArray, np.ndarray]:
     places = zip(("slt", "rms", "awb", "kal"), ([10, 50], [110], [200], [290]), range(mics), strict=False)
     talkers = [Speaker(voice, azimuth_deg=azimuth, elevation_deg=15, start_s=0.5 + n) for voice, azimuth, n in places]
     return ring, render(Scene(ring, talkers, duration_s=duration_s)).mixture
+
+
+def turn_taking(duration_s: float) -> Scene:
+    """The paper's scene, but each talker pauses while the other two speak, give or take some overlap."""
+    scene = paper_scene()
+    talkers = [replace(each, start_s=0.5 + n * TURN_S, pause_s=2 * TURN_S) for n, each in enumerate(scene.talkers)]
+    return replace(scene, talkers=talkers, duration_s=duration_s)
 
 
 def hop_times_ms(separator: Separator, mixture: np.ndarray) -> np.ndarray:
@@ -82,6 +133,32 @@ def speed() -> Iterator[Check]:
         print(f"  {name:12} {median(times):5.2f} ms a frame, {ratios[name]:4.0f} times faster")
     yield "paper is 60 times faster than the peer", ratios["paper"] >= 60
     yield "default is 120 times faster than the peer", ratios["default"] >= 120
+    yield from speech_speed(minibatch)
+
+
+def speech_speed(minibatch: np.ndarray) -> Iterator[Check]:
+    """Much of this work comes in bursts or is put off, so the whole recording counts, and the flush too."""
+    scene = turn_taking(60)
+    mixture = render(scene).mixture
+    runs, peer = {name: SpeechRun(scene.array, mode) for name, mode in SPEECH_MODES.items()}, []
+    for part in np.split(mixture, ROUNDS):
+        peer.append(peer_iteration_ms(minibatch))
+        for run in runs.values():
+            run.feed(part)
+    print(f"With talkers who take turns, beside {mean(peer):.0f} ms an iteration:")
+    for name, mode in SPEECH_MODES.items():
+        run = runs[name]
+        run.flush()
+        each_ms = run.spent_ms * FRAME / len(mixture)
+        ratio = mean(peer) / each_ms
+        print(f"  {name:22} {each_ms:5.2f} ms a frame, {ratio:4.0f} times faster")
+        yield f"{name} is {mode.least_ratio} times faster than the peer", ratio >= mode.least_ratio
+        if mode.utterances:
+            turns = round(scene.duration_s / TURN_S)
+            yield (
+                f"most utterances end while they are timed ({run.ended} in about {turns} turns)",
+                run.ended > turns / 2,
+            )
 
 
 def scaling() -> Iterator[Check]:
@@ -121,19 +198,36 @@ def peak_mb(call: list[str | Path]) -> float:
     return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def memory() -> Iterator[Check]:
+def peaks_mb(array: MicArray, minute: np.ndarray, minutes: int, options: list[str], utterances: bool) -> list[float]:
+    """Of `separate` on one minute of sound, and on that many repeats of it."""
+    peaks = []
+    for length in 1, minutes:
+        with tempfile.TemporaryDirectory() as name:
+            with soundfile.SoundFile(Path(name, "in.wav"), "w", RATE, len(array)) as file:
+                for _ in range(length):
+                    file.write(minute)
+            more = ["--utterances", str(Path(name, "utterances"))] if utterances else []
+            peaks.append(peak_mb(command(Path(name), array, *options, *more)))
+    return peaks
+
+
+def flat(name: str, peaks: list[float], minutes: int, most_mb: int) -> Check:
+    print(f"  {name:22} peak {peaks[0]:.0f} MB for 1 minute, {peaks[1]:.0f} MB for {minutes}")
+    return f"{name} stays flat and under {most_mb} MB", peaks[1] < min(most_mb, 1.05 * peaks[0])
+
+
+def memory(most_minutes: int) -> Iterator[Check]:
     array, mixture = crowd(8, 60)
-    with tempfile.TemporaryDirectory() as name:
-        for profile, minutes in ("default", 10), ("paper", 10), ("best", 60):
-            Separator(array, profile=profile)  # compiling must not count
-            peaks = []
-            for length in 1, minutes:
-                with soundfile.SoundFile(Path(name, "in.wav"), "w", RATE, len(array)) as file:
-                    for _ in range(length):
-                        file.write(mixture)
-                peaks.append(peak_mb(command(Path(name), array, "--profile", profile)))
-            print(f"  {profile:12} peak {peaks[0]:.0f} MB for 1 minute, {peaks[1]:.0f} MB for {minutes}")
-            yield f"{profile} stays flat and under 500 MB", peaks[1] < min(500, 1.05 * peaks[0])
+    for profile, minutes in ("default", 10), ("paper", 10), ("best", 60):
+        Separator(array, profile=profile)  # compiling must not count
+        minutes = min(minutes, most_minutes)
+        yield flat(profile, peaks_mb(array, mixture, minutes, ["--profile", profile], False), minutes, 500)
+    for name, mode in SPEECH_MODES.items():
+        run = SpeechRun(array, mode)  # likewise, and some kernels may first run when an utterance ends
+        run.feed(mixture[: 5 * RATE])
+        run.flush()
+        minutes, options = min(mode.minutes, most_minutes), ["--speech", "--profile", mode.profile]
+        yield flat(name, peaks_mb(array, mixture, minutes, options, mode.utterances), minutes, 600)
 
 
 def startup() -> Iterator[Check]:
@@ -152,10 +246,19 @@ def startup() -> Iterator[Check]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (speed, scaling, memory, startup)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all, which takes a quarter of an hour")
-    chosen = parser.parse_args().parts or list(parts)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all, of which memory takes the longest")
+    parser.add_argument("--minutes", type=int, default=60, help="cut memory's long recordings to this length")
+    arguments = parser.parse_args()
+    if arguments.minutes < 2:
+        parser.error("--minutes must be at least 2, to compare with 1 minute")
+    parts: dict[str, Callable[[], Iterator[Check]]] = {
+        "speed": speed,
+        "scaling": scaling,
+        "memory": partial(memory, arguments.minutes),
+        "startup": startup,
+    }
+    chosen = arguments.parts or list(parts)
     if unknown := set(chosen) - set(parts):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     checks = [check for name in chosen for check in parts[name]()]
