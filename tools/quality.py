@@ -68,8 +68,8 @@ PROFILES = ("default", "low-latency", "best")
 COLUMNS = (*PROFILES, "linear", "pinned")  # the last two: default with --linear, and with --talker at the true places
 
 
-def scene(name: str, seed: int, folder: Path | None) -> Scene:
-    room, rng = ROOMS[name], np.random.default_rng([seed, *name.encode()])
+def scene(name: str, room: Room, seed: int, folder: Path | None) -> Scene:
+    rng = np.random.default_rng([seed, *name.encode()])
     voices = VOICES if folder is None else speaker_folders(folder)
     if len(voices) < room.talkers:
         raise SystemExit(f"The {name} needs {room.talkers} speakers. Give each a subfolder of {folder}.")
@@ -115,7 +115,7 @@ def run(truth: Rendering, column: str) -> Trial:
 
 
 def measure(seed: int, room: str, columns: list[str], folder: Path | None) -> dict[str, list[float]]:
-    truth = render(scene(room, seed, folder))
+    truth = render(scene(room, ROOMS[room], seed, folder))
     trials = {column: run(truth, column) for column in columns}
     usual, delays, errors = trials[columns[0]], [], []
     for talker, number in enumerate(usual.numbers):
