@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from streambss.denoising.denoiser import Denoised, denoise
     from streambss.engine.separator import Separator
     from streambss.geometry.array import MicArray
-    from streambss.io.utterances import Utterance
+    from streambss.io.utterance import Utterance
     from streambss.live.captions.caption import Caption
     from streambss.results import Calibration, Candidate, Result, Talker
     from streambss.stereo.splitting import StereoParts, split_stereo
@@ -50,7 +50,7 @@ _HOMES = {
     "State": "batch.state",
     "StereoParts": "stereo.splitting",
     "Talker": "results",
-    "Utterance": "io.utterances",
+    "Utterance": "io.utterance",
     "denoise": "denoising.denoiser",
     "listen": "api",
     "separate": "batch.separation",

@@ -1,6 +1,6 @@
 """What the separator hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,6 +36,20 @@ class Calibration:
 
 
 @dataclass(frozen=True)
+class Context:
+    """What speech is refined from, sample for sample beside a result. It is no part of the public API."""
+
+    positions: np.ndarray  # (mics, 3)
+    mixture: np.ndarray  # (samples, mics): the input, and zero where a microphone is left out
+    images: np.ndarray  # (samples, slots) and
+    rest: np.ndarray  # (samples,): the engine's usual outputs
+    refined: bool = False  # the result is refined already, and the arrays have no columns
+
+    def __getitem__(self, span: slice) -> "Context":
+        return Context(self.positions, self.mixture[span], self.images[span], self.rest[span], self.refined)
+
+
+@dataclass(frozen=True)
 class Result:
     """A stretch of separated sound. Laid end to end, the results cover the input sample for sample."""
 
@@ -47,3 +61,4 @@ class Result:
     events: tuple[Talker, ...]  # everyone known at each localiser step since the previous result
     warnings: tuple[str, ...]  # faults newly found in the input
     candidates: tuple[Candidate, ...] = ()  # of the latest localiser step, strongest first
+    context: Context | None = field(default=None, repr=False, compare=False)  # with `speech`, for refining utterances

@@ -12,6 +12,7 @@ from streambss.engine import checks
 from streambss.engine.core import THINNING, Core
 from streambss.engine.frames import Frames
 from streambss.engine.health import Health
+from streambss.engine.speech import RefinedSpeech, StreamedSpeech
 from streambss.engine.timeline import Timeline
 from streambss.engine.unfound import why_unfound
 from streambss.errors import StreambssError
@@ -21,6 +22,8 @@ from streambss.localise.track import Track
 from streambss.localise.tracker import Rules
 from streambss.models.team import Team
 from streambss.results import Calibration, Candidate, Result, Talker
+from streambss.speech.stream import WINDOW_MS, SpeechStream
+from streambss.speech.warmup import warm_up_speech
 
 TICK_MS = 8  # every window and hop is a whole number of these
 STEP_MS = 160  # between localiser steps
@@ -92,6 +95,8 @@ class Separator:
             self._localiser = Localiser(array, self.rate, step, *search)
             self._localiser.glances = not settings.plain
         self._core, self._earlier_updates = self._new_core(), 0
+        self._speech = self._new_speech(tick, fall) if self.speech else None
+        self.lookahead_s += self._speech.held_s if self._speech else 0
 
         self._pending, self._waiting, self._received = np.zeros((len(array), self._hop), np.float32), 0, 0
         self._owners = np.zeros(self.slots, np.int32) if injection else np.arange(1, self.slots + 1, dtype=np.int32)
@@ -205,6 +210,17 @@ class Separator:
             frames, self.slots, self._columns, self._settings, self._localiser is None, self._linear, self._team
         )
 
+    def _new_speech(self, tick: int, fall: int) -> StreamedSpeech | RefinedSpeech:
+        speech: StreamedSpeech | RefinedSpeech
+        if self._settings.live:
+            windows = window_pair(WINDOW_MS // TICK_MS * tick, self._hop, self._delay, fall)
+            stream = SpeechStream(len(self.array), self.slots, self.rate, self._hop, windows)
+            speech = StreamedSpeech(stream, self.array.positions, self.slots, self._delay - self._hop)
+        else:
+            speech = RefinedSpeech(self.array.positions, self.slots, self.rate)
+        speech.use(self._health.usable)
+        return speech
+
     def _warm_up(self) -> None:
         """Compile or load every kernel now, by running copies of the parts that are then thrown away."""
         core, rng = self._new_core(), np.random.default_rng(0)
@@ -218,10 +234,14 @@ class Separator:
         timeline.add(core.drain(), self._owners)
         if self._localiser:
             self._localiser.warm_up()
+        if self._speech:
+            warm_up_speech()
 
     def _check_input(self) -> None:
         if self._health.check(self._pending):  # microphones have failed or returned
             self._calibrator.use(self._health.usable)
+            if self._speech:
+                self._speech.use(self._health.usable)
             self._rewire()
         if self._health.silent:
             self._calibrator.note_silence()
@@ -278,7 +298,10 @@ class Separator:
                 self._rewire()
             spectra *= self._calibrator.weights
         self._timeline.expect(self._analyser.samples[self._health.usable.argmax(), -self._delay :][: self._hop])
-        self._timeline.add(self._core.push(spectra, self._shedding), self._owners)
+        frames = self._core.push(spectra, self._shedding)
+        if self._speech:
+            self._speech.hear(self._pending, frames, spectra[self._health.usable.argmax()], self._owners)
+        self._timeline.add(frames, self._owners)
         self.frames += 1
 
     def _explain_absence(self, ended: bool) -> None:
@@ -293,4 +316,5 @@ class Separator:
         faults = *self._health.take_warnings(), *self._calibrator.take_warnings()
         warnings, self._warnings = (*faults, *self._warnings), []
         candidates: tuple[Candidate, ...] = self._localiser.candidates if self._localiser else ()
-        return Result(*self._timeline.take(self._received), self._talkers, tuple(events), warnings, candidates)
+        result = Result(*self._timeline.take(self._received), self._talkers, tuple(events), warnings, candidates)
+        return self._speech.replace_sound(result, self._flushed) if self._speech else result

@@ -1,11 +1,12 @@
 """The last seconds of results, from which one talker's sound can be put together."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from streambss.results import Result
+from streambss.results import Context, Result
 
 ACTIVE_LAG_S = 0.5  # `Talker.active` follows speech by about this much, at both ends
 SETTLE_S = 0.5  # a new slot takes about this long to draw its talker's sound out of the rest
@@ -40,7 +41,7 @@ class History:
         theirs = owners == number
         voice = np.where(theirs, audio, 0).sum(axis=1)
         found = int(theirs.any(axis=1).argmax())
-        if (owners[:found] >= 0).any():
+        if (owners[:found] >= 0).any() and not self.is_speech:
             # A newcomer is heard in the rest and in others' slots. Those are of use while their owners are silent.
             settle = round(SETTLE_S * self._rate)
             span = slice(0, found + settle)
@@ -49,15 +50,48 @@ class History:
             voice[span] += stray * np.interp(np.arange(len(stray)), (found, found + settle), (1, 0))
         return voice
 
+    @property
+    def is_speech(self) -> bool:
+        """Whether the results come from a separator with `speech`."""
+        return bool(self._results) and self._results[-1].context is not None
+
+    @property
+    def is_refinable(self) -> bool:
+        """Whether they are its stream, which hindsight can improve."""
+        return bool(self._results and (context := self._results[-1].context) and not context.refined)
+
+    def sounding(self, start: int, end: int) -> set[int]:
+        """The talkers whose slots are not silent throughout these samples."""
+        audio, _, owners = self._joined(start, end)
+        return set(np.unique(owners[audio != 0]).tolist())
+
+    def context(self, start: int, end: int) -> tuple[Context, np.ndarray]:
+        """What these samples can be refined from, with their owners."""
+        latest = self._results[-1].context
+        assert latest
+        arrays = [np.zeros((end - start, *each.shape[1:]), np.float32) for each in _arrays(latest)]
+        for result, here, there in self._overlaps(start, end):
+            assert result.context
+            for whole, part in zip(arrays, _arrays(result.context), strict=True):
+                whole[here] = part[there]
+        mixture, images, rest = arrays
+        return Context(latest.positions, mixture, images, rest), self._joined(start, end)[2]
+
+    def _overlaps(self, start: int, end: int) -> Iterator[tuple[Result, slice, slice]]:
+        """Each result with some of these samples, their place among them, and their place in it."""
+        for result in reversed(self._results):
+            first, last = max(start, result.start), min(end, result.start + len(result.rest))
+            if first < last:
+                yield result, slice(first - start, last - start), slice(first - result.start, last - result.start)
+            if result.start <= start:
+                break
+
     def _joined(self, start: int, end: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Audio, rest and owners. The owners are -1 where input was lost."""
         shape = end - start, self._results[-1].audio.shape[1]
         audio, rest, owners = np.zeros(shape, np.float32), np.zeros(shape[0], np.float32), np.full(shape, -1, np.int32)
-        for result in self._results:
-            first, last = max(start, result.start), min(end, result.start + len(result.rest))
-            if first < last:
-                here, there = slice(first - start, last - start), slice(first - result.start, last - result.start)
-                audio[here], rest[here], owners[here] = result.audio[there], result.rest[there], result.owners[there]
+        for result, here, there in self._overlaps(start, end):
+            audio[here], rest[here], owners[here] = result.audio[there], result.rest[there], result.owners[there]
         return audio, rest, owners
 
     def _speaking(self, owners: np.ndarray, start: int) -> np.ndarray:
@@ -70,3 +104,7 @@ class History:
             if done < min(until, len(owners)):
                 speaking[done:until], done = np.isin(owners[done:until], active), until
         return speaking
+
+
+def _arrays(context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return context.mixture, context.images, context.rest

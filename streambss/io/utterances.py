@@ -5,16 +5,18 @@ marks only the core of an utterance, and the level of the talker's own sound the
 """
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from streambss.errors import StreambssError
 from streambss.io.history import History
+from streambss.io.speech_utterances import SpeechUtterances
+from streambss.io.utterance import BRIDGED_S, FRAME_S, OUTAGE_S, frame_powers, mean_direction, quietest
+from streambss.io.utterance import Utterance as Utterance
 from streambss.localise.track import HANGOVER_S
 from streambss.results import Result, Talker
 
-FRAME_S = 0.02
 FLOOR_DB = -25  # against the loud parts of the core: weaker frames are not speech
 ABOVE_NOISE = 4  # and nor are those with less than this times the power of the quietest tenth
 PAUSE_S = 0.4  # an edge does not move across a silence this long
@@ -22,23 +24,7 @@ LATE_S = 0.35  # speech is taken to begin at least this long before it is notice
 NEW_LATE_S = 0.6  # and a newcomer's, since they need more evidence
 REACH_BACK_S, REACH_ON_S = 1.5, 2.0  # how far the edges may move out from the core
 MARGIN_S = 0.3  # kept at each end, for sounds as soft as an "f"
-BRIDGED_S = 0.5  # a longer loss of input ends every utterance; a shorter one is silence within it
-OUTAGE_S = 1.0  # longer than that and any look-ahead together
-QUIET_S = 0.2  # the length of the quiet spot at which a monologue is split
 MIN_LONGEST_S = 8
-
-
-@dataclass(frozen=True, eq=False)
-class Utterance:
-    """One stretch of one talker's speech. Times are on the input's time line."""
-
-    talker: int
-    start_s: float
-    end_s: float
-    azimuth_deg: float  # the mean over the utterance
-    elevation_deg: float | None
-    rate: int
-    audio: np.ndarray = field(repr=False)  # (samples,) float32
 
 
 @dataclass
@@ -51,7 +37,11 @@ class _Stretch:
 
 
 class Utterances:
-    """Feed it every result with `push`, and end with `flush`. How the results are cut makes no difference."""
+    """Feed it every result with `push`, and end with `flush`. How the results are cut makes no difference.
+
+    If they come from a separator with `speech`, each utterance is refined within the call that returns it, which takes
+    a good part of a second. While `hurried` is set, they go out as the stream has them.
+    """
 
     def __init__(self, rate: int, *, longest_s: float = 30.0) -> None:
         """Speech that goes on for more than `longest_s` is split at a quiet point."""
@@ -66,9 +56,13 @@ class Utterances:
         self._resumed: int | None = None  # where the sound has been unbroken since
         self._cut_off = False  # by an outage, so the sound from before it that is still to come begins nothing
         self._done: list[Utterance] = []
+        self._speech = SpeechUtterances(rate, longest_s)  # takes the results of a speech separator
+        self.hurried = False
 
     def push(self, result: Result) -> list[Utterance]:
         """Take the next result, and return the utterances that it completes, in the order of their completion."""
+        if result.context:
+            return self._speech.push(result, self.hurried)
         for event in result.events:
             position = self._samples(event.time_s)
             if not self._steps or self._steps[-1][0] != position:
@@ -88,15 +82,15 @@ class Utterances:
 
     def note_outage(self, position: int) -> list[Utterance]:
         """Input is missing up to this sample. If for long, end the utterances without waiting for its return."""
-        if position - self._history.end <= self._samples(OUTAGE_S):
+        if position - max(self._history.end, self._speech.end) <= self._samples(OUTAGE_S):
             return []
-        self._cut_off = True
+        self._cut_off = self._speech.cut_off = True
         return self.flush()
 
     def flush(self) -> list[Utterance]:
         """End the utterances that are under way."""
         self._break_off()
-        return self._take()
+        return self._take() + self._speech.flush(self.hurried)
 
     def _samples(self, seconds: float) -> int:
         return round(seconds * self.rate)
@@ -150,22 +144,16 @@ class Utterances:
     def _split_if_long(self, number: int, now: int) -> None:
         while now - (stretch := self._open[number]).earliest > self._longest:
             voice = self._history.voice(number, stretch.earliest, now)
-            levels = np.convolve(self._powers(voice), np.ones(round(QUIET_S / FRAME_S)), "same")
             # In the second half, and with speech still to come.
             latest = min(self._last_heard(stretch) - stretch.earliest - self._samples(PAUSE_S), self._longest)
-            first = self._longest // 2 // self._frame
-            quietest = first + int(levels[first : max(first + 1, latest // self._frame)].argmin())
-            cut = stretch.earliest + quietest * self._frame
+            cut = stretch.earliest + quietest(voice, self._frame, self._longest // 2, latest)
             self._emit(number, voice, self._edges(stretch, voice)[0], cut)
             later = [each for each in stretch.sightings if each[0] > cut]
             self._open[number] = _Stretch(cut, later or stretch.sightings[-1:], cut)
 
-    def _powers(self, voice: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(np.square(voice, dtype=float), np.arange(0, len(voice), self._frame))
-
     def _edges(self, stretch: _Stretch, voice: np.ndarray) -> tuple[int, int]:
         """Where the utterance starts, margin included, and where its speech ends so far."""
-        powers, noticed = self._powers(voice), stretch.sightings[0][0]
+        powers, noticed = frame_powers(voice, self._frame), stretch.sightings[0][0]
         first = (stretch.begun - stretch.earliest) // self._frame
         heard = max(noticed, self._last_heard(stretch), stretch.begun)
         last = min((heard - stretch.earliest) // self._frame, len(powers) - 1)
@@ -182,7 +170,7 @@ class Utterances:
         self._ends[number] = end
         if audio.any():
             until = max(end, stretch.sightings[0][0])
-            direction = _mean_direction([talker for position, talker in stretch.sightings if position <= until])
+            direction = mean_direction([talker for position, talker in stretch.sightings if position <= until])
             self._done.append(Utterance(number, start / self.rate, end / self.rate, *direction, self.rate, audio))
 
 
@@ -193,9 +181,3 @@ def _reach(edge: int, loud: np.ndarray) -> int:
             break
         edge = frame
     return edge
-
-
-def _mean_direction(sightings: list[Talker]) -> tuple[float, float | None]:
-    azimuth = np.angle(np.exp(1j * np.radians([each.azimuth_deg for each in sightings])).sum(), deg=True)
-    elevations = [each.elevation_deg for each in sightings if each.elevation_deg is not None]
-    return float(azimuth) % 360 % 360, float(np.mean(elevations)) if elevations else None

@@ -44,6 +44,7 @@ class Timeline:
                     events=(),
                     warnings=(),
                     candidates=result.candidates,
+                    context=result.context and result.context[span],
                 )
             )
         pieces[-1] = replace(pieces[-1], events=tuple(map(self._retimed, result.events)), warnings=result.warnings)

@@ -1,0 +1,108 @@
+"""Replaces the sound of the engine's results with speech, as it comes or in hindsight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streambss.dsp.queue import SampleQueue
+from streambss.results import Context, Result
+from streambss.speech.refiner import Refiner
+from streambss.speech.stream import SpeechStream
+
+CHUNK_S, AROUND_S = 24.0, 8.0  # in hindsight, this much is refined at a time, with so much more on each side
+FADE_S = 0.1  # from one chunk to the next
+
+
+class StreamedSpeech:
+    """Adds no look-ahead. Its results carry what their utterances can be refined from."""
+
+    held_s = 0.0
+
+    def __init__(self, stream: SpeechStream, positions: np.ndarray, slots: int, lag: int) -> None:
+        """The stream's first `lag` samples lie before the input's."""
+        self._stream, self._positions, self._lag = stream, positions, lag
+        self._mixture, self._speech = SampleQueue(len(positions)), SampleQueue(slots)
+
+    def use(self, usable: np.ndarray) -> None:
+        self._stream.use(self._positions, usable)
+        self._usable = usable
+
+    def hear(self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray) -> None:
+        """Take a hop (mics, samples), and the engine's frame for it: its slots' spectra and the first microphone's."""
+        self._mixture.add((hop * self._usable[:, None]).T)
+        talkers = frames[0][:-1] * (owners > 0)[:, None]
+        powers = np.square(np.abs(np.vstack([talkers, heard - talkers.sum(0)])), dtype=float)
+        speech = self._stream.push(hop, np.nan_to_num(powers, posinf=0), owners).T
+        self._speech.add(speech[self._lag :])
+        self._lag = max(0, self._lag - len(speech))
+
+    def replace_sound(self, result: Result, ended: bool) -> Result:
+        context = Context(self._positions, self._mixture.take(len(result.rest)), result.audio, result.rest.copy())
+        for array in context.mixture, context.images, context.rest:
+            array.flags.writeable = False  # every sink is given the same ones
+        return replace(result, audio=self._speech.take(len(result.rest)), context=context)
+
+
+class RefinedSpeech:
+    """Holds the sound back, and refines it in overlapping chunks."""
+
+    held_s = CHUNK_S + AROUND_S
+
+    def __init__(self, positions: np.ndarray, slots: int, rate: int) -> None:
+        self._positions, self._rate, self._slots = positions, rate, slots
+        self._chunk, self._around, self._fade = (round(seconds * rate) for seconds in (CHUNK_S, AROUND_S, FADE_S))
+        self._mixture, self._images, self._rest = SampleQueue(len(positions)), SampleQueue(slots), SampleQueue(1)
+        self._owners = SampleQueue(slots, np.int32)
+        self._first = self._sent = 0  # where the queues begin, and the next result
+        self._tails: dict[int, np.ndarray] = {}  # by talker: what the last chunk made of the samples after its end
+
+    def use(self, usable: np.ndarray) -> None:
+        self._usable = usable
+
+    def hear(self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray) -> None:
+        self._mixture.add((hop * self._usable[:, None]).T)
+
+    def replace_sound(self, result: Result, ended: bool) -> Result:
+        self._images.add(result.audio)
+        self._rest.add(result.rest[:, None])
+        self._owners.add(result.owners)
+        start, end = self._sent, result.start + len(result.rest)
+        parts = [(result.audio[:0], result.rest[:0], result.owners[:0])]
+        while end - self._sent > (0 if ended else self._chunk + self._around):
+            last = end - self._sent <= self._chunk + self._around
+            parts.append(self._refine(end - self._sent if last else self._chunk))
+        audio, rest, owners = map(np.concatenate, zip(*parts, strict=True))
+        context = Context(self._positions, audio[:, :0], audio[:, :0], rest, refined=True)
+        return replace(result, start=start, audio=audio, rest=rest, owners=owners, context=context)
+
+    def _refine(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The next samples' audio, rest and owners."""
+        start = self._sent - self._first
+        end, length = start + count, min(start + count + self._around, len(self._rest))
+        queues = self._mixture, self._images, self._rest, self._owners
+        mixture, images, rest, owners = (queue.peek(length) for queue in queues)
+        audio, tails = np.zeros((count, self._slots), np.float32), {}
+        seats = _backdated(owners)[start:end]
+        if seats.any():
+            refiner = Refiner(Context(self._positions, mixture, images, rest[:, 0]), owners, self._rate)
+            for number in np.unique(seats[seats > 0]).tolist():
+                speech = refiner.speech(number, start, min(end + self._fade, length))
+                if (tail := self._tails.get(number)) is not None:
+                    speech[: len(tail)] += np.linspace(1, 0, len(tail)) * (tail - speech[: len(tail)])
+                audio += np.where(seats == number, speech[:count, None], 0)
+                tails[number] = speech[count:].copy()
+        self._tails, self._sent = tails, self._sent + count
+        passed = max(0, end - self._around)
+        self._first += passed
+        for queue in queues:
+            queue.take(passed)
+        return audio, rest[start:end, 0], seats
+
+
+def _backdated(owners: np.ndarray) -> np.ndarray:
+    """Give each slot's first owner the time in which it was free: they may have spoken before they were found."""
+    owners = owners.copy()
+    for slot in owners.T:
+        first = (slot > 0).argmax()
+        slot[:first] = slot[first]
+    return owners

@@ -1,0 +1,121 @@
+"""Cuts a speech separator's results into utterances, and refines each once it is over.
+
+Its outputs are silent while their talkers are, so the sound itself says where to cut.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from streambss.io.history import History
+from streambss.io.utterance import BRIDGED_S, FRAME_S, Utterance, mean_direction, quietest
+from streambss.results import Result, Talker
+
+TICK_S = 0.08  # everything is decided at multiples of this, so that the results' lengths make no difference
+PAUSE_S = 0.3  # of silence, which ends an utterance. The gate has bridged as much again
+CONTEXT_S = 16.0  # an utterance is refined from at least this much of what was heard last
+REACH_BACK_S = 3.0  # hindsight may find that it began this much before the stream's gate opened
+LONGEST_S = 20.0  # a longer one would not be refined soon enough
+
+
+@dataclass
+class _Run:
+    """An utterance under way, in samples."""
+
+    start: int
+    end: int
+
+
+class SpeechUtterances:
+    def __init__(self, rate: int, longest_s: float) -> None:
+        self._hurried = False
+        self._rate, self._history = rate, History(rate)
+        self._tick, self._longest_s = self._samples(TICK_S), longest_s
+        self._now = self._resumed = 0  # the latest tick, and where the sound has been unbroken since
+        self._events: deque[Talker] = deque()
+        self._open: dict[int, _Run] = {}  # by talker
+        self._ends: dict[int, int] = {}  # of each talker's latest utterance
+        self.cut_off = False  # by an outage, so the sound from before it that is still to come begins nothing
+
+    @property
+    def end(self) -> int:
+        return self._history.end
+
+    def push(self, result: Result, hurried: bool) -> list[Utterance]:
+        self._hurried = hurried
+        self._events.extend(result.events)
+        done = []
+        if result.start - self.end > self._samples(BRIDGED_S):
+            done += self.flush(hurried)
+            self._now = self._resumed = result.start
+        self.cut_off = self.cut_off and result.start == self.end
+        if len(result.rest):
+            self._history.add_sound(result)
+        if self.cut_off:
+            self._now = self._resumed = self.end
+        while self._now + self._tick <= self.end:
+            done += self._advance(self._now + self._tick)
+        self._forget()
+        return done
+
+    def flush(self, hurried: bool) -> list[Utterance]:
+        self._hurried = hurried
+        done = self._advance(self.end) if self._now < self.end else []
+        for number, run in self._open.items():
+            done += self._finish(number, run.start, self._now)
+        self._open.clear()
+        return done
+
+    def _samples(self, seconds: float) -> int:
+        return round(seconds * self._rate)
+
+    def _advance(self, now: int) -> list[Utterance]:
+        for number in sorted(self._history.sounding(self._now, now)):
+            self._open.setdefault(number, _Run(self._now, now)).end = now
+        self._now, done = now, []
+        longest_s = min(self._longest_s, LONGEST_S) if self._history.is_refinable else self._longest_s
+        for number, run in list(self._open.items()):
+            if now - run.end >= self._samples(PAUSE_S):
+                done += self._finish(number, run.start, now)
+                del self._open[number]
+            elif now - run.start > self._samples(longest_s - REACH_BACK_S):
+                voice = self._history.voice(number, run.start, run.end)
+                cut = run.start + quietest(voice, self._samples(FRAME_S), len(voice) // 2, len(voice) - self._tick)
+                done += self._finish(number, run.start, cut)
+                run.start = cut
+        return done
+
+    def _finish(self, number: int, start: int, end: int) -> list[Utterance]:
+        """The talker's speech up to `end`, unless hindsight finds that there was none."""
+        if self._history.is_refinable and not self._hurried:
+            from streambss.speech.refiner import Refiner
+
+            start = max(start - self._samples(REACH_BACK_S), self._ends.get(number, 0), self._resumed)
+            first = max(min(start, self._now - self._samples(CONTEXT_S)), self._resumed)
+            refiner = Refiner(*self._history.context(first, self._now), self._rate)
+            audio = refiner.speech(number, start - first, end - first)
+        else:
+            audio = self._history.voice(number, start, end)
+        if not len(sounding := np.flatnonzero(audio)):
+            return []
+        audio = audio[sounding[0] : sounding[-1] + 1].copy()
+        start_s, self._ends[number] = (start + int(sounding[0])) / self._rate, start + int(sounding[-1]) + 1
+        end_s = self._ends[number] / self._rate
+        if not (sightings := self._sightings(number, start_s, end_s)):
+            return []
+        return [Utterance(number, start_s, end_s, *mean_direction(sightings), self._rate, audio)]
+
+    def _sightings(self, number: int, start_s: float, end_s: float) -> list[Talker]:
+        """The talker's events during an utterance or, failing that, the nearest one."""
+        theirs = [event for event in self._events if event.number == number]
+        during = [event for event in theirs if start_s <= event.time_s <= end_s]
+        return during or sorted(theirs, key=lambda event: abs(event.time_s - start_s))[:1]
+
+    def _forget(self) -> None:
+        earliest = min((run.start for run in self._open.values()), default=self._now)
+        needed = min(earliest - self._samples(REACH_BACK_S), self._now - self._samples(CONTEXT_S))
+        self._history.forget_before(needed)
+        while self._events and self._events[0].time_s * self._rate < needed:
+            self._events.popleft()
+        self._ends = {number: end for number, end in self._ends.items() if end > needed}

@@ -1,0 +1,29 @@
+"""From spectra to lanes, for any number of microphones."""
+
+import numpy as np
+
+from streambss.kernels.lanes import cload, kernel, load, store
+from streambss.kernels.layout import WIDTH
+
+
+@kernel
+def gather(spectra: np.ndarray, scale: float, row: int, x: np.ndarray) -> None:
+    """Write `spectra` (channels, frames, bins), times `scale`, into x (blocks, frames, rows, 2, 16) from `row` on."""
+    for m in range(len(spectra)):
+        for t in range(spectra.shape[1]):
+            for b in range(len(x)):
+                for lane in range(WIDTH):
+                    value = spectra[m, t, WIDTH * b + lane]
+                    x[b, t, row + m, 0, lane], x[b, t, row + m, 1, lane] = value.real * scale, value.imag * scale
+
+
+@kernel
+def whiten(W: np.ndarray, x: np.ndarray, first: int, white: np.ndarray) -> None:
+    """white_(first + t) = W x_t, for real W (blocks, M, M, 16) and frames (blocks, frames, M or more, 2, 16)."""
+    for b in range(len(x)):
+        for t in range(x.shape[1]):
+            for i in range(W.shape[1]):
+                entry = cload(x, (b, t, 0)) * load(W, (b, i, 0))
+                for j in range(1, W.shape[1]):
+                    entry += cload(x, (b, t, j)) * load(W, (b, i, j))
+                store(white, (b, first + t, i), entry)

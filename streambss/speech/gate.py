@@ -1,0 +1,49 @@
+"""When each talker speaks, from their share of the bins in each frame."""
+
+import numpy as np
+from scipy import ndimage
+
+OPEN, STAY = 0.07, 0.035  # the shares that open a stream's gate, and that keep it open
+HOLD_S = 0.35  # bridges the gaps between words, and lets soft endings through
+SMOOTH_S = 0.03
+
+SURE, LIKELY = 0.12, 0.045  # in hindsight: a turn is a run of likely frames with sure ones in it
+HINDSIGHT_SMOOTH_S, SURE_S = 0.1, 0.1
+GAP_S = 0.5  # shorter pauses belong to the turn
+BEFORE_S, AFTER_S = 0.13, 0.2  # kept round it, for sounds as soft as an "f"
+
+
+class StreamGate:
+    def __init__(self, slots: int, hop_s: float) -> None:
+        self._hop_s, self._pace = hop_s, min(1.0, hop_s / SMOOTH_S)
+        self._shares, self._quiet_s = np.zeros(slots), np.full(slots, np.inf)
+
+    @property
+    def open(self) -> np.ndarray:
+        return self._quiet_s < HOLD_S
+
+    @property
+    def speaking(self) -> np.ndarray:
+        """Who is heard in this very frame."""
+        return self._quiet_s == 0
+
+    def reset(self, slot: int, *, speaking: bool) -> None:
+        self._shares[slot], self._quiet_s[slot] = 0, 0 if speaking else np.inf
+
+    def push(self, shares: np.ndarray) -> None:
+        self._shares += self._pace * (shares - self._shares)
+        heard = self._shares > np.where(self.open, STAY, OPEN)
+        self._quiet_s = np.where(heard, 0, self._quiet_s + self._hop_s)
+
+
+def turns(shares: np.ndarray, hop_s: float) -> np.ndarray:
+    """From (frames, talkers), whether each frame lies in a turn of each talker."""
+    smooth = ndimage.uniform_filter1d(shares, round(HINDSIGHT_SMOOTH_S / hop_s), axis=0)
+    gap, before, after = (round(seconds / hop_s) for seconds in (GAP_S, BEFORE_S, AFTER_S))
+    active = np.zeros(shares.shape, bool)
+    for talker, share in enumerate(smooth.T):
+        likely = np.flatnonzero(share > LIKELY)
+        for run in np.split(likely, np.flatnonzero(np.diff(likely) > gap) + 1):
+            if np.count_nonzero(share[run] > SURE) * hop_s >= SURE_S:
+                active[max(0, run[0] - before) : run[-1] + after + 1, talker] = True
+    return active

@@ -1,0 +1,132 @@
+"""Speech in hindsight: guided source separation (Boeddeker et al. 2018), with the engine for its guide."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from streambss.kernels import beamforming, hermitian, spectra_lanes
+from streambss.kernels.cholesky import tiled
+from streambss.kernels.layout import WIDTH, aligned
+from streambss.results import Context
+from streambss.speech import gate
+from streambss.speech.band import Band, band_for
+from streambss.speech.dereverberation import dereverberate
+from streambss.speech.level import gain_for, limit
+from streambss.speech.masks import Mixture, priors_from
+from streambss.speech.transform import Transform
+
+UNFOUND_S = 3.0  # a newcomer may have spoken for this long before they got a slot
+ROUNDS = (2, 2)  # EM steps after each look at who speaks
+SHARPNESS = 6
+PIECE_S = 1.0  # the beamformer is steered anew this often,
+NEARBY_S = 1.5  # by the frames round it, whose weight falls by e in this time: talkers shift and walk
+FLOOR = 0.1  # of an interferer's mean power: the least that is expected of them during their turn
+DEAD = 0.9  # a microphone that was in use for less than this share of the best one's time is left out
+
+
+class Refiner:
+    """Models one stretch of sound, and then gives any talker's speech in any part of it."""
+
+    def __init__(self, context: Context, owners: np.ndarray, rate: int) -> None:
+        """`owners` (samples, slots) says whose each of the context's images is."""
+        self._transform = transform = Transform(rate, len(owners))
+        self._numbers = [int(number) for number in np.unique(owners[:: transform.hop]) if number > 0]
+        heard = np.count_nonzero(context.mixture, axis=0)
+        usable = np.flatnonzero(heard >= DEAD * heard.max())
+        self._band = band = band_for(context.positions[usable], rate / transform.length, transform.bins)
+        scale = 1 / max(float(np.abs(context.mixture).max()), 1e-30)
+        self._frames = aligned(band.blocks, transform.frames, tiled(band.mics), 2, WIDTH)
+        for row, mic in reversed(list(enumerate(usable))):
+            samples = context.mixture[:, mic] * np.float32(scale)
+            self._heard = transform.forward(samples - samples.mean())
+            spectra_lanes.gather(self._heard[None], 1.0, row, self._frames)
+        powers = dereverberate(band, self._frames)
+        priors = _priors(band, transform, _images(context, owners, self._numbers, scale), len(self._numbers) + 1)
+        self._masks, self._active = self._fit(priors, self._possible(owners))
+        self._variances = np.multiply(self._masks, powers[:, :, None], out=priors)
+        for axis in 1, 3:
+            ndimage.uniform_filter1d(self._variances, 3, axis, self._variances, mode="nearest")
+        np.maximum(self._variances, 0, out=self._variances)
+        self._scratch = hermitian.scratch_for(band.mics)
+        self._piece = round(PIECE_S / transform.hop_s)
+        self._covariances, self._counts = self._nearby_covariances()
+
+    def speech(self, number: int, start: int, end: int) -> np.ndarray:
+        """These samples of one talker's speech, at a steady level, and zero outside their turns."""
+        transform, band = self._transform, self._band
+        if number not in self._numbers:
+            return np.zeros(end - start, np.float32)
+        target, (first, last) = self._numbers.index(number), transform.frames_of(start, end)
+        output, steering = (
+            aligned(band.blocks, transform.frames, 2, WIDTH),
+            aligned(band.blocks, 1, band.mics, 2, WIDTH),
+        )
+        for piece in np.unique((first + np.flatnonzero(self._active[first:last, target])) // self._piece):
+            span = piece * self._piece, min((piece + 1) * self._piece, transform.frames)
+            covariances, counts = self._covariances[piece], self._counts[piece]
+            weights = np.ones(len(counts), np.float32)
+            beamforming.steer(covariances, target, weights, band.reference, steering, self._scratch)
+            floors = (FLOOR * self._active / np.maximum(counts, 1)).astype(np.float32)
+            model = covariances, target, self._variances, floors, steering
+            beamforming.beamform(self._frames, span, *model, output, self._scratch)
+        spectra = band.spectra(output[:, first:last], self._heard[first:last])
+        spectra[~self._active[first:last, target]] = 0
+        audio = np.nan_to_num(transform.inverse(spectra, first, start, end), posinf=0, neginf=0)
+        powers = np.add.reduceat(np.square(audio, dtype=float), np.arange(0, len(audio), transform.hop)) / transform.hop
+        return limit((audio * gain_for(powers)).astype(np.float32))
+
+    def _possible(self, owners: np.ndarray) -> np.ndarray:
+        """Whether each class may be heard in each frame."""
+        transform = self._transform
+        slots = owners[transform.centres()]
+        possible = np.ones((transform.frames, len(self._numbers) + 1), bool)
+        for which, number in enumerate(self._numbers):
+            owned = np.flatnonzero((slots == number).any(1))
+            possible[:, which] = False
+            if len(owned):
+                possible[max(0, owned[0] - round(UNFOUND_S / transform.hop_s)) : owned[-1] + 1, which] = True
+        return possible
+
+    def _fit(self, priors: np.ndarray, possible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The masks, and who speaks when. Each guides the other in turn."""
+        mixture, active = Mixture(self._band, possible.shape[1], len(possible), SHARPNESS), possible.copy()
+        for steps in (*ROUNDS, 0):
+            mixture.assign(self._frames, possible, priors, learn=False)
+            self.shares = mixture.evidence()
+            active[:, :-1] = gate.turns(self.shares[:, :-1], self._transform.hop_s) & possible[:, :-1]
+            for _ in range(steps):
+                mixture.sums[:] = 0
+                mixture.assign(self._frames, active, priors, learn=True)
+                for which in np.flatnonzero(active.any(0)):
+                    mixture.fit(which, active[:, which].sum())
+        mixture.assign(self._frames, active, priors, learn=False)
+        return mixture.masks, active
+
+    def _nearby_covariances(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each piece, every class's weighted sum of z z^H, and the weighted number of its frames."""
+        starts = np.arange(0, self._transform.frames, self._piece)
+        sums = aligned(len(starts), self._band.blocks, self._masks.shape[2], *self._scratch.packed.shape[1:])
+        for piece, start in enumerate(starts):
+            span = start, min(start + self._piece, self._transform.frames)
+            hermitian.accumulate(self._frames, span, self._masks, sums[piece], self._scratch)
+        weights = np.exp(-np.abs(starts[:, None] - starts) * (self._transform.hop_s / NEARBY_S)).astype(np.float32)
+        for b in range(self._band.blocks):
+            sums[:, b] = np.tensordot(weights, sums[:, b], 1)
+        return sums, weights @ np.add.reduceat(self._active.astype(np.float32), starts)
+
+
+def _images(context: Context, owners: np.ndarray, numbers: Sequence[int], scale: float) -> Iterator[np.ndarray]:
+    """The engine's output for each talker, and then its rest."""
+    for number in numbers:
+        yield np.einsum("ts,ts->t", context.images, owners == number) * np.float32(scale)
+    yield context.rest * np.float32(scale)
+
+
+def _priors(band: Band, transform: Transform, images: Iterator[np.ndarray], classes: int) -> np.ndarray:
+    powers = aligned(band.blocks, transform.frames, classes, WIDTH)
+    for which, image in enumerate(images):
+        spectra = transform.forward(image)[:, : band.count]
+        power = np.square(spectra.real) + np.square(spectra.imag)
+        powers[:, :, which] = power.reshape(transform.frames, band.blocks, WIDTH).swapaxes(0, 1)
+    return priors_from(powers)

@@ -1,0 +1,18 @@
+"""Compiles or loads the speech kernels before any sound comes. One compilation serves every array and rate."""
+
+from functools import cache
+
+import numpy as np
+
+from streambss.results import Context
+from streambss.speech.refiner import Refiner
+
+RATE = 8000
+
+
+@cache
+def warm_up_speech() -> None:
+    """Refine a second of noise that one talker has all to themselves. The stream uses the same kernels."""
+    noise = np.random.default_rng(0).standard_normal((RATE, 2), np.float32)
+    context = Context(np.eye(2, 3), noise, noise[:, :1], np.zeros(RATE, np.float32))
+    Refiner(context, np.ones((RATE, 1), np.int32), RATE).speech(1, 0, RATE)
