@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambss.kernels import prediction, spectra_lanes
+from streambss.kernels import prediction, gathering
 from streambss.kernels.cholesky import tiled
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.speech.band import Band
@@ -38,7 +38,7 @@ def dereverberate(band: Band, frames: np.ndarray) -> np.ndarray:
     taps, powers = aligned(1, order, tiled(mics), 2, WIDTH), aligned(band.blocks, count, WIDTH)
     for b in range(band.blocks):
         block = slice(b, b + 1)
-        spectra_lanes.whiten(band.whitener[block], frames[block], span[0], white)
+        gathering.whiten(band.whitener[block], frames[block], span[0], white)
         taps[:] = 0
         prediction.subtract_prediction(white, span, DELAY, taps[:, :0], frames[block], powers[block])
         for _ in range(PASSES):
@@ -70,7 +70,7 @@ class StreamDereverberator:
         count, phase = divmod(self._frames, self._stride)
         self._frames += 1
         past, place = self._pasts[phase], self._kept + count % self._kept
-        spectra_lanes.whiten(self._band.whitener, frame, place, past)
+        gathering.whiten(self._band.whitener, frame, place, past)
         past[:, place - self._kept] = past[:, place]  # held twice, so that the latest frames always lie in a row
         prediction.subtract_prediction(past, (place, place + 1), DELAY, self._taps, frame, self.power)
         if not phase:

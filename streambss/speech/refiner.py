@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import ndimage
 
-from streambss.kernels import beamforming, hermitian, spectra_lanes
+from streambss.kernels import beamforming, hermitian, gathering
 from streambss.kernels.cholesky import tiled
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.results import Context
@@ -40,7 +40,7 @@ class Refiner:
         for row, mic in reversed(list(enumerate(usable))):
             samples = context.mixture[:, mic] * np.float32(scale)
             self._heard = transform.forward(samples - samples.mean())
-            spectra_lanes.gather(self._heard[None], 1.0, row, self._frames)
+            gathering.gather(self._heard[None], 1.0, row, self._frames)
         powers = dereverberate(band, self._frames)
         priors = _priors(band, transform, _images(context, owners, self._numbers, scale), len(self._numbers) + 1)
         self._masks, self._active = self._fit(priors, self._possible(owners))

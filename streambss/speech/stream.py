@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from streambss.dsp.stft import Analyser, Synthesiser
-from streambss.kernels import beamforming, hermitian, spectra_lanes
+from streambss.kernels import beamforming, hermitian, gathering
 from streambss.kernels.cholesky import tiled
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.speech.band import Band
@@ -55,7 +55,7 @@ class StreamFilter:
         if level * self._scale < 1 / LOUDEST**2:  # digital silence teaches nothing
             gate.push(np.zeros(len(owned)))
             return outputs
-        spectra_lanes.gather(spectra[:, None], self._scale, 0, self._frame)
+        gathering.gather(spectra[:, None], self._scale, 0, self._frame)
         self._dereverberator.push(self._frame)
         self._mixture.assign(self._frame, np.r_[owned, True][None], priors, learn=False)
         gate.push(self._mixture.evidence()[0, :-1])
