@@ -22,13 +22,14 @@ from streambss.localise.track import Track
 from streambss.localise.tracker import Rules
 from streambss.models.team import Team
 from streambss.results import Calibration, Candidate, Result, Talker
-from streambss.speech.stream import WINDOW_MS, SpeechStream
+from streambss.speech.stream import FADE_MS, WINDOW_MS, SpeechStream
 from streambss.speech.warmup import warm_up_speech
 
 TICK_MS = 8  # every window and hop is a whole number of these
 STEP_MS = 160  # between localiser steps
 OFFSET_S = 4  # how long the running mean that removes an offset remembers
 IDLE_S = 2.0  # the least silence after which a slot may change hands
+SETTLING_S = 1.0  # at the start, until the models know the noise floor
 CHECK_MS = 128  # between looks at a part of the models' state
 REPAIRED = "The models held numbers that are not finite, and were started afresh. The talkers are kept."
 MOVED = np.cos(np.radians(1.5))  # the models hear of a talker's new direction once it is this far off
@@ -213,7 +214,8 @@ class Separator:
     def _new_speech(self, tick: int, fall: int) -> StreamedSpeech | RefinedSpeech:
         speech: StreamedSpeech | RefinedSpeech
         if self._settings.live:
-            windows = window_pair(WINDOW_MS // TICK_MS * tick, self._hop, self._delay, fall)
+            fade = FADE_MS // TICK_MS * tick if self._settings.fade_ms else 0
+            windows = window_pair(WINDOW_MS // TICK_MS * tick, self._hop, self._delay, fall, fade)
             stream = SpeechStream(len(self.array), self.slots, self.rate, self._hop, windows)
             speech = StreamedSpeech(stream, self.array.positions, self.slots, self._delay - self._hop)
         else:
@@ -283,7 +285,9 @@ class Separator:
                 else:
                     self._core.inject(track.slot, direction, track.curvature)
                 self._steered[track.slot] = track, direction
-            self._owners[track.slot : track.slot + 1] = track.number
+            # Until the models know the noise, they give it to a pinned talker, and speech would raise it to full level.
+            waits = self.speech and not track.evidence and self._received < SETTLING_S * self.rate
+            self._owners[track.slot : track.slot + 1] = 0 if waits else track.number
             if track.number:
                 place = track.present_deg, track.elevation_deg if localiser.grid.has_elevation else None
                 talkers.append(Talker(track.number, track.slot, *place, track.active, self._received / self.rate))
@@ -300,7 +304,9 @@ class Separator:
         self._timeline.expect(self._analyser.samples[self._health.usable.argmax(), -self._delay :][: self._hop])
         frames = self._core.push(spectra, self._shedding)
         if self._speech:
-            self._speech.hear(self._pending, frames, spectra[self._health.usable.argmax()], self._owners)
+            self._speech.hear(
+                self._pending, frames, spectra[self._health.usable.argmax()], self._owners, THINNING[self._shedding]
+            )
         self._timeline.add(frames, self._owners)
         self.frames += 1
 

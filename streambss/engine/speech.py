@@ -27,12 +27,14 @@ class StreamedSpeech:
         self._stream.use(self._positions, usable)
         self._usable = usable
 
-    def hear(self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray) -> None:
+    def hear(
+        self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray, thinning: int
+    ) -> None:
         """Take a hop (mics, samples), and the engine's frame for it: its slots' spectra and the first microphone's."""
         self._mixture.add((hop * self._usable[:, None]).T)
         talkers = frames[0][:-1] * (owners > 0)[:, None]
         powers = np.square(np.abs(np.vstack([talkers, heard - talkers.sum(0)])), dtype=float)
-        speech = self._stream.push(hop, np.nan_to_num(powers, posinf=0), owners).T
+        speech = self._stream.push(hop, np.nan_to_num(powers, posinf=0), owners, thinning).T
         self._speech.add(speech[self._lag :])
         self._lag = max(0, self._lag - len(speech))
 
@@ -59,7 +61,9 @@ class RefinedSpeech:
     def use(self, usable: np.ndarray) -> None:
         self._usable = usable
 
-    def hear(self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray) -> None:
+    def hear(
+        self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray, thinning: int
+    ) -> None:
         self._mixture.add((hop * self._usable[:, None]).T)
 
     def replace_sound(self, result: Result, ended: bool) -> Result:

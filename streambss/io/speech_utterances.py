@@ -13,7 +13,7 @@ from streambss.io.utterance import BRIDGED_S, FRAME_S, Utterance, mean_direction
 from streambss.results import Result, Talker
 
 TICK_S = 0.08  # everything is decided at multiples of this, so that the results' lengths make no difference
-PAUSE_S = 0.3  # of silence, which ends an utterance. The gate has bridged as much again
+PAUSE_S = 0.16  # of silence, which ends an utterance. The gate has held on for half a second before it
 CONTEXT_S = 16.0  # an utterance is refined from at least this much of what was heard last
 REACH_BACK_S = 3.0  # hindsight may find that it began this much before the stream's gate opened
 LONGEST_S = 20.0  # a longer one would not be refined soon enough

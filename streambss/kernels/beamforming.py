@@ -1,6 +1,6 @@
 """Souden's MVDR beamformer, against interference that changes with every frame (as in Kubo et al. 2019).
 
-R holds K classes' spatial covariances, laid out as in `hermitian`. One of them is the `target`'s.
+K classes' spatial covariances are laid out as in `hermitian`: R for their part as interference, and T as the `target`.
 """
 
 import numpy as np
@@ -15,15 +15,21 @@ LOADING = 1e-4  # of the interference's mean diagonal
 
 @kernel
 def steer(
-    R: np.ndarray, target: int, weights: np.ndarray, reference: np.ndarray, steering: np.ndarray, scratch: Scratch
+    T: np.ndarray,
+    R: np.ndarray,
+    target: int,
+    weights: np.ndarray,
+    reference: np.ndarray,
+    steering: np.ndarray,
+    scratch: Scratch,
 ) -> None:
     """The target's `steering` vector (blocks, 1, M, 2, 16), for the real `reference` row r (blocks, M, 16).
 
         N = sum_{k != target} weights_k R_k
-        u = R_target r
-        a = u tr(N^-1 R_target) / (u^H N^-1 u)
+        u = T_target r
+        a = u tr(N^-1 T_target) / (u^H N^-1 u)
 
-    With that length, the MVDR beamformer for a and N is Souden's, N^-1 R_target r / tr(N^-1 R_target).
+    With that length, the MVDR beamformer for a and N is Souden's, N^-1 T_target r / tr(N^-1 T_target).
     """
     P, mics = scratch.packed, len(scratch.system)
     interference = P[1:].reshape((1, 1, *P.shape[1:]))
@@ -36,9 +42,9 @@ def steer(
                     rows += load(R, (b, k, q), ROWS) * weights[k]
             store(interference, (0, 0, q), rows)
         invert(interference, 0, LOADING, interference, scratch)
-        scale = 1 / mean_diagonal(R, b, target, mics)
+        scale = 1 / mean_diagonal(T, b, target, mics)
         for q in range(0, P.shape[1], TILE):
-            store(P, (0, q), load(R, (b, target, q), ROWS) * scale)
+            store(P, (0, q), load(T, (b, target, q), ROWS) * scale)
         trace = dot(interference, 0, 0, P)
         for i in range(mics):
             entry = join(load(P, (0, i * mics + i)) * load(reference, (b, i)), zero)

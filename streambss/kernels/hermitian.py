@@ -97,9 +97,18 @@ def unpack(matrices: np.ndarray, b: int, k: int, loading: float, S: np.ndarray) 
 
 
 @kernel
-def accumulate(z: np.ndarray, span: tuple[int, int], weights: np.ndarray, sums: np.ndarray, scratch: Scratch) -> None:
-    """sums_k += sum_t w_tk z_t z_t^H over `span`. `weights` (blocks, frames, K, 16) are 0 in all lanes or none."""
+def accumulate(
+    z: np.ndarray, span: tuple[int, int], weights: np.ndarray, keeps: np.ndarray, sums: np.ndarray, scratch: Scratch
+) -> None:
+    """sums_k <- keep_k sums_k + sum_t w_tk z_t z_t^H over `span`.
+
+    `weights` are (blocks, frames, K, 16), and 0 in all lanes or in none.
+    """
     for b in range(len(z)):
+        for k in range(len(keeps)):
+            if keeps[k] != 1:
+                for q in range(0, sums.shape[2], TILE):
+                    store(sums, (b, k, q), load(sums, (b, k, q), ROWS) * keeps[k])
         for t in range(*span):
             outer(z, b, t, len(scratch.system), scratch.packed)
             for k in range(sums.shape[1]):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 OPEN, STAY = 0.07, 0.035  # the shares that open a stream's gate, and that keep it open
-HOLD_S = 0.35  # bridges the gaps between words, and lets soft endings through
+HOLD_S = 0.5  # bridges the gaps between words, and lets soft endings through
 SMOOTH_S = 0.03
 
 SURE, LIKELY = 0.12, 0.045  # in hindsight: a turn is a run of likely frames with sure ones in it
@@ -22,13 +22,8 @@ class StreamGate:
     def open(self) -> np.ndarray:
         return self._quiet_s < HOLD_S
 
-    @property
-    def speaking(self) -> np.ndarray:
-        """Who is heard in this very frame."""
-        return self._quiet_s == 0
-
-    def reset(self, slot: int, *, speaking: bool) -> None:
-        self._shares[slot], self._quiet_s[slot] = 0, 0 if speaking else np.inf
+    def close(self, slot: int) -> None:
+        self._shares[slot], self._quiet_s[slot] = 0, np.inf
 
     def push(self, shares: np.ndarray) -> None:
         self._shares += self._pace * (shares - self._shares)

@@ -8,7 +8,7 @@ from streambss.speech.band import Band
 
 LEAST_PRIOR, REST_PRIOR = 0.02, 0.1  # added to the engine's shares, so that its mistakes can be undone
 LOADING = 1e-4
-SHRINKAGE = 3.0
+SHRINKAGE = 3.0  # in frames: so much of a shape favours no direction
 
 
 def priors_from(powers: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ class Mixture:
         angular.assign(frames, *model, self._sharpness, learn, self.masks, self.sums, self._scratch)
 
     def fit(self, which: int, frames: float) -> None:
-        """Take a class's shape from its sums."""
+        """Take a class's shape from its sums, which hold about so many frames."""
         hermitian.invert(self.sums, which, LOADING + SHRINKAGE / frames, self._inverses, self._scratch)
 
     def evidence(self) -> np.ndarray:

@@ -43,14 +43,14 @@ class Refiner:
             gathering.gather(self._heard[None], 1.0, row, self._frames)
         powers = dereverberate(band, self._frames)
         priors = _priors(band, transform, _images(context, owners, self._numbers, scale), len(self._numbers) + 1)
-        self._masks, self._active = self._fit(priors, self._possible(owners))
-        self._variances = np.multiply(self._masks, powers[:, :, None], out=priors)
+        masks, self._active = self._fit(priors, self._possible(owners))
+        self._variances = np.multiply(masks, powers[:, :, None], out=priors)
         for axis in 1, 3:
             ndimage.uniform_filter1d(self._variances, 3, axis, self._variances, mode="nearest")
         np.maximum(self._variances, 0, out=self._variances)
         self._scratch = hermitian.scratch_for(band.mics)
         self._piece = round(PIECE_S / transform.hop_s)
-        self._covariances, self._counts = self._nearby_covariances()
+        self._covariances, self._counts = self._nearby_covariances(masks)
 
     def speech(self, number: int, start: int, end: int) -> np.ndarray:
         """These samples of one talker's speech, at a steady level, and zero outside their turns."""
@@ -66,7 +66,9 @@ class Refiner:
             span = piece * self._piece, min((piece + 1) * self._piece, transform.frames)
             covariances, counts = self._covariances[piece], self._counts[piece]
             weights = np.ones(len(counts), np.float32)
-            beamforming.steer(covariances, target, weights, band.reference, steering, self._scratch)
+            beamforming.steer(
+                covariances, covariances, target, weights, band.reference, steering, self._scratch
+            )
             floors = (FLOOR * self._active / np.maximum(counts, 1)).astype(np.float32)
             model = covariances, target, self._variances, floors, steering
             beamforming.beamform(self._frames, span, *model, output, self._scratch)
@@ -103,17 +105,17 @@ class Refiner:
         mixture.assign(self._frames, active, priors, learn=False)
         return mixture.masks, active
 
-    def _nearby_covariances(self) -> tuple[np.ndarray, np.ndarray]:
+    def _nearby_covariances(self, masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each piece, every class's weighted sum of z z^H, and the weighted number of its frames."""
-        starts = np.arange(0, self._transform.frames, self._piece)
-        sums = aligned(len(starts), self._band.blocks, self._masks.shape[2], *self._scratch.packed.shape[1:])
-        for piece, start in enumerate(starts):
+        starts, classes = np.arange(0, self._transform.frames, self._piece), masks.shape[2]
+        sums = aligned(len(starts), self._band.blocks, classes, *self._scratch.packed.shape[1:])
+        for piece, start in enumerate(starts.tolist()):
             span = start, min(start + self._piece, self._transform.frames)
-            hermitian.accumulate(self._frames, span, self._masks, sums[piece], self._scratch)
-        weights = np.exp(-np.abs(starts[:, None] - starts) * (self._transform.hop_s / NEARBY_S)).astype(np.float32)
+            hermitian.accumulate(self._frames, span, masks, np.ones(classes), sums[piece], self._scratch)
+        nearness = np.exp(-np.abs(starts[:, None] - starts) * (self._transform.hop_s / NEARBY_S)).astype(np.float32)
         for b in range(self._band.blocks):
-            sums[:, b] = np.tensordot(weights, sums[:, b], 1)
-        return sums, weights @ np.add.reduceat(self._active.astype(np.float32), starts)
+            sums[:, b] = np.tensordot(nearness, sums[:, b], 1)
+        return sums, nearness @ np.add.reduceat(self._active.astype(np.float32), starts)
 
 
 def _images(context: Context, owners: np.ndarray, numbers: Sequence[int], scale: float) -> Iterator[np.ndarray]:

@@ -106,10 +106,13 @@ def test_weighted_covariances_and_their_inverses(mics):
     z, weights = gaussian(rng, BINS, frames, mics), rng.uniform(0.1, 1, (BINS, frames, CLASSES))
     weights[:, 2, 1] = 0
     sums, inverses = (aligned(BLOCKS, CLASSES, tiled(mics**2), WIDTH) for _ in range(2))
-    hermitian.accumulate(to_lanes(z), (1, frames), to_lanes(weights), sums, scratch)
+    keeps = np.array([1, 0.5, 0])
+    for span in (1, 2), (2, frames):
+        hermitian.accumulate(to_lanes(z), span, to_lanes(weights), keeps, sums, scratch)
     for which in range(CLASSES):
         hermitian.invert(sums, which, 0.01, inverses, scratch)
 
+    weights[:, 1] *= keeps
     R = np.einsum("ftk,fti,ftj->fkij", weights[:, 1:], z[:, 1:], z[:, 1:].conj())
     assert_close(sums, packed(R), 1e-5)
     assert_close(inverses, packed(doubled(shapes_inverse(loaded(R, 0.01)))), 1e-4)
@@ -140,7 +143,15 @@ def beamformed(z, R, reference, weights, variances, floors):
     mics = z.shape[-1]
     steering, output = aligned(BLOCKS, 1, mics, 2, WIDTH), aligned(BLOCKS, FRAMES, 2, WIDTH)
     scratch = hermitian.scratch_for(mics)
-    beamforming.steer(packed(R), 1, weights.astype(np.float32), to_lanes(reference), steering, scratch)
+    beamforming.steer(
+        packed(R * [[[0]], [[1]], [[0]]]),
+        packed(R * [[[1]], [[5]], [[1]]]),
+        1,
+        weights.astype(np.float32),
+        to_lanes(reference),
+        steering,
+        scratch,
+    )
     model = packed(R), 1, to_lanes(variances), floors.astype(np.float32), steering
     beamforming.beamform(to_lanes(z), (0, FRAMES), *model, output, scratch)
     return complex_from_lanes(steering)[:, 0], complex_from_lanes(output)
