@@ -43,10 +43,16 @@ class Context:
     mixture: np.ndarray  # (samples, mics): the input, and zero where a microphone is left out
     images: np.ndarray  # (samples, slots) and
     rest: np.ndarray  # (samples,): the engine's usual outputs
+    active: np.ndarray  # (samples, slots) bool: `Talker.active`, as known when each sample came in
     refined: bool = False  # the result is refined already, and the arrays have no columns
 
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        return self.mixture, self.images, self.rest, self.active
+
     def __getitem__(self, span: slice) -> "Context":
-        return Context(self.positions, self.mixture[span], self.images[span], self.rest[span], self.refined)
+        mixture, images, rest, active = (array[span] for array in self.arrays)
+        return Context(self.positions, mixture, images, rest, active, self.refined)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from streambss.engine import checks
 from streambss.engine.core import THINNING, Core
 from streambss.engine.frames import Frames
 from streambss.engine.health import Health
-from streambss.engine.speech import RefinedSpeech, StreamedSpeech
+from streambss.engine.speech import Hop, RefinedSpeech, StreamedSpeech
 from streambss.engine.timeline import Timeline
 from streambss.engine.unfound import why_unfound
 from streambss.errors import StreambssError
@@ -304,9 +304,10 @@ class Separator:
         self._timeline.expect(self._analyser.samples[self._health.usable.argmax(), -self._delay :][: self._hop])
         frames = self._core.push(spectra, self._shedding)
         if self._speech:
-            self._speech.hear(
-                self._pending, frames, spectra[self._health.usable.argmax()], self._owners, THINNING[self._shedding]
-            )
+            heard, thinning = spectra[self._health.usable.argmax()], THINNING[self._shedding]
+            active = np.zeros(self.slots, bool)
+            active[[talker.slot for talker in self._talkers if talker.active]] = True
+            self._speech.hear(Hop(self._pending, frames, heard, self._owners, active, thinning))
         self._timeline.add(frames, self._owners)
         self.frames += 1
 

@@ -1,6 +1,7 @@
 """Replaces the sound of the engine's results with speech, as it comes or in hindsight."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,17 @@ CHUNK_S, AROUND_S = 24.0, 8.0  # in hindsight, this much is refined at a time, w
 FADE_S = 0.1  # from one chunk to the next
 
 
+class Hop(NamedTuple):
+    """What the engine knows of one hop."""
+
+    samples: np.ndarray  # (mics, samples)
+    frames: list[np.ndarray]  # the slots' spectra, as `Core.push` returns them
+    heard: np.ndarray  # the spectrum of the first usable microphone
+    owners: np.ndarray  # (slots,)
+    active: np.ndarray  # (slots,)
+    thinning: int  # one costly update in how many there is time for
+
+
 class StreamedSpeech:
     """Adds no look-ahead. Its results carry what their utterances can be refined from."""
 
@@ -22,25 +34,26 @@ class StreamedSpeech:
         """The stream's first `lag` samples lie before the input's."""
         self._stream, self._positions, self._lag = stream, positions, lag
         self._mixture, self._speech = SampleQueue(len(positions)), SampleQueue(slots)
+        self._active = SampleQueue(slots, bool)
 
     def use(self, usable: np.ndarray) -> None:
         self._stream.use(self._positions, usable)
         self._usable = usable
 
-    def hear(
-        self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray, thinning: int
-    ) -> None:
-        """Take a hop (mics, samples), and the engine's frame for it: its slots' spectra and the first microphone's."""
-        self._mixture.add((hop * self._usable[:, None]).T)
-        talkers = frames[0][:-1] * (owners > 0)[:, None]
-        powers = np.square(np.abs(np.vstack([talkers, heard - talkers.sum(0)])), dtype=float)
-        speech = self._stream.push(hop, np.nan_to_num(powers, posinf=0), owners, thinning).T
+    def hear(self, hop: Hop) -> None:
+        self._mixture.add((hop.samples * self._usable[:, None]).T)
+        self._active.add(np.tile(hop.active, (hop.samples.shape[1], 1)))
+        talkers = hop.frames[0][:-1] * (hop.owners > 0)[:, None]
+        powers = np.square(np.abs(np.vstack([talkers, hop.heard - talkers.sum(0)])), dtype=float)
+        powers[~np.isfinite(powers)] = 0
+        speech = self._stream.push(hop.samples, powers, hop.owners, hop.active, hop.thinning).T
         self._speech.add(speech[self._lag :])
         self._lag = max(0, self._lag - len(speech))
 
     def replace_sound(self, result: Result, ended: bool) -> Result:
-        context = Context(self._positions, self._mixture.take(len(result.rest)), result.audio, result.rest.copy())
-        for array in context.mixture, context.images, context.rest:
+        mixture, active = self._mixture.take(len(result.rest)), self._active.take(len(result.rest))
+        context = Context(self._positions, mixture, result.audio, result.rest.copy(), active)
+        for array in context.arrays:
             array.flags.writeable = False  # every sink is given the same ones
         return replace(result, audio=self._speech.take(len(result.rest)), context=context)
 
@@ -54,17 +67,16 @@ class RefinedSpeech:
         self._positions, self._rate, self._slots = positions, rate, slots
         self._chunk, self._around, self._fade = (round(seconds * rate) for seconds in (CHUNK_S, AROUND_S, FADE_S))
         self._mixture, self._images, self._rest = SampleQueue(len(positions)), SampleQueue(slots), SampleQueue(1)
-        self._owners = SampleQueue(slots, np.int32)
+        self._owners, self._active = SampleQueue(slots, np.int32), SampleQueue(slots, bool)
         self._first = self._sent = 0  # where the queues begin, and the next result
         self._tails: dict[int, np.ndarray] = {}  # by talker: what the last chunk made of the samples after its end
 
     def use(self, usable: np.ndarray) -> None:
         self._usable = usable
 
-    def hear(
-        self, hop: np.ndarray, frames: list[np.ndarray], heard: np.ndarray, owners: np.ndarray, thinning: int
-    ) -> None:
-        self._mixture.add((hop * self._usable[:, None]).T)
+    def hear(self, hop: Hop) -> None:
+        self._mixture.add((hop.samples * self._usable[:, None]).T)
+        self._active.add(np.tile(hop.active, (hop.samples.shape[1], 1)))
 
     def replace_sound(self, result: Result, ended: bool) -> Result:
         self._images.add(result.audio)
@@ -76,19 +88,19 @@ class RefinedSpeech:
             last = end - self._sent <= self._chunk + self._around
             parts.append(self._refine(end - self._sent if last else self._chunk))
         audio, rest, owners = map(np.concatenate, zip(*parts, strict=True))
-        context = Context(self._positions, audio[:, :0], audio[:, :0], rest, refined=True)
+        context = Context(self._positions, audio[:, :0], audio[:, :0], rest, audio[:, :0], refined=True)
         return replace(result, start=start, audio=audio, rest=rest, owners=owners, context=context)
 
     def _refine(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The next samples' audio, rest and owners."""
         start = self._sent - self._first
         end, length = start + count, min(start + count + self._around, len(self._rest))
-        queues = self._mixture, self._images, self._rest, self._owners
-        mixture, images, rest, owners = (queue.peek(length) for queue in queues)
+        queues = self._mixture, self._images, self._rest, self._owners, self._active
+        mixture, images, rest, owners, active = (queue.peek(length) for queue in queues)
         audio, tails = np.zeros((count, self._slots), np.float32), {}
         seats = _backdated(owners)[start:end]
         if seats.any():
-            refiner = Refiner(Context(self._positions, mixture, images, rest[:, 0]), owners, self._rate)
+            refiner = Refiner(Context(self._positions, mixture, images, rest[:, 0], active), owners, self._rate)
             for number in np.unique(seats[seats > 0]).tolist():
                 speech = refiner.speech(number, start, min(end + self._fade, length))
                 if (tail := self._tails.get(number)) is not None:

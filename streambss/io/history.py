@@ -69,13 +69,13 @@ class History:
         """What these samples can be refined from, with their owners."""
         latest = self._results[-1].context
         assert latest
-        arrays = [np.zeros((end - start, *each.shape[1:]), np.float32) for each in _arrays(latest)]
+        arrays = [np.zeros((end - start, *each.shape[1:]), each.dtype) for each in latest.arrays]
         for result, here, there in self._overlaps(start, end):
             assert result.context
-            for whole, part in zip(arrays, _arrays(result.context), strict=True):
+            for whole, part in zip(arrays, result.context.arrays, strict=True):
                 whole[here] = part[there]
-        mixture, images, rest = arrays
-        return Context(latest.positions, mixture, images, rest), self._joined(start, end)[2]
+        mixture, images, rest, active = arrays
+        return Context(latest.positions, mixture, images, rest, active), self._joined(start, end)[2]
 
     def _overlaps(self, start: int, end: int) -> Iterator[tuple[Result, slice, slice]]:
         """Each result with some of these samples, their place among them, and their place in it."""
@@ -104,7 +104,3 @@ class History:
             if done < min(until, len(owners)):
                 speaking[done:until], done = np.isin(owners[done:until], active), until
         return speaking
-
-
-def _arrays(context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return context.mixture, context.images, context.rest

@@ -43,7 +43,7 @@ class Refiner:
             gathering.gather(self._heard[None], 1.0, row, self._frames)
         powers = dereverberate(band, self._frames)
         priors = _priors(band, transform, _images(context, owners, self._numbers, scale), len(self._numbers) + 1)
-        masks, self._active = self._fit(priors, self._possible(owners))
+        masks, self._active = self._fit(priors, *self._guides(owners, context.active))
         self._variances = np.multiply(masks, powers[:, :, None], out=priors)
         for axis in 1, 3:
             ndimage.uniform_filter1d(self._variances, 3, axis, self._variances, mode="nearest")
@@ -66,9 +66,7 @@ class Refiner:
             span = piece * self._piece, min((piece + 1) * self._piece, transform.frames)
             covariances, counts = self._covariances[piece], self._counts[piece]
             weights = np.ones(len(counts), np.float32)
-            beamforming.steer(
-                covariances, covariances, target, weights, band.reference, steering, self._scratch
-            )
+            beamforming.steer(covariances, covariances, target, weights, band.reference, steering, self._scratch)
             floors = (FLOOR * self._active / np.maximum(counts, 1)).astype(np.float32)
             model = covariances, target, self._variances, floors, steering
             beamforming.beamform(self._frames, span, *model, output, self._scratch)
@@ -78,25 +76,25 @@ class Refiner:
         powers = np.add.reduceat(np.square(audio, dtype=float), np.arange(0, len(audio), transform.hop)) / transform.hop
         return limit((audio * gain_for(powers)).astype(np.float32))
 
-    def _possible(self, owners: np.ndarray) -> np.ndarray:
-        """Whether each class may be heard in each frame."""
-        transform = self._transform
-        slots = owners[transform.centres()]
-        possible = np.ones((transform.frames, len(self._numbers) + 1), bool)
+    def _guides(self, owners: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each frame, whether each class may be heard in it, and whether the localiser hears each talker."""
+        centres, unfound = self._transform.centres(), round(UNFOUND_S / self._transform.hop_s)
+        possible = np.zeros((len(centres), len(self._numbers) + 1), bool)
+        confirmed, possible[:, -1] = possible[:, :-1].copy(), True
         for which, number in enumerate(self._numbers):
-            owned = np.flatnonzero((slots == number).any(1))
-            possible[:, which] = False
-            if len(owned):
-                possible[max(0, owned[0] - round(UNFOUND_S / transform.hop_s)) : owned[-1] + 1, which] = True
-        return possible
+            theirs = owners[centres] == number
+            confirmed[:, which] = (theirs & active[centres]).any(1)
+            if len(owned := np.flatnonzero(theirs.any(1))):
+                possible[max(0, owned[0] - unfound) : owned[-1] + 1, which] = True
+        return possible, confirmed
 
-    def _fit(self, priors: np.ndarray, possible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _fit(self, priors: np.ndarray, possible: np.ndarray, confirmed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The masks, and who speaks when. Each guides the other in turn."""
         mixture, active = Mixture(self._band, possible.shape[1], len(possible), SHARPNESS), possible.copy()
         for steps in (*ROUNDS, 0):
             mixture.assign(self._frames, possible, priors, learn=False)
-            self.shares = mixture.evidence()
-            active[:, :-1] = gate.turns(self.shares[:, :-1], self._transform.hop_s) & possible[:, :-1]
+            shares = mixture.evidence()[:, :-1]
+            active[:, :-1] = gate.turns(shares, confirmed, self._transform.hop_s) & possible[:, :-1]
             for _ in range(steps):
                 mixture.sums[:] = 0
                 mixture.assign(self._frames, active, priors, learn=True)

@@ -99,7 +99,9 @@ class SpeechStream:
         self._usable, self._band = usable.copy(), Band(positions[usable], self._bin_hz, self._bins)
         self._filter = StreamFilter(self._band, len(self._owners), self._hop_s)
 
-    def push(self, hop: np.ndarray, powers: np.ndarray, owners: np.ndarray, thinning: int = 1) -> np.ndarray:
+    def push(
+        self, hop: np.ndarray, powers: np.ndarray, owners: np.ndarray, active: np.ndarray, thinning: int
+    ) -> np.ndarray:
         """From (mics, hop) to (slots, hop). `powers` (slots + 1, any bins) are the engine's talkers' and its rest's."""
         for slot in np.flatnonzero(owners != self._owners):
             self._filter.forget(slot)
@@ -107,6 +109,7 @@ class SpeechStream:
             self._gate.close(slot)
             self._synthesiser.clear(np.array([slot]))
             self._gains[slot], self._owners[slot] = 0, owners[slot]
+        self._gate.confirmed = active
         spectra = self._analyser.push(hop)[self._usable]
         outputs = self._filter.push(spectra, self._priors(powers), owners > 0, self._gate, thinning)
         if not np.isfinite(outputs.view(np.float32)).all():
