@@ -1,5 +1,6 @@
 """Live sound separation for microphone arrays. The names below are the whole public API."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
     from streambss.live.captions.caption import Caption
     from streambss.results import Calibration, Candidate, Result, Talker
     from streambss.stereo.splitting import StereoParts, split_stereo
+
+# ONNX Runtime, which runs IDLMA's models and the speech detector, reports to Microsoft unless this is set before it is
+# imported. The thread that does so can also abort the process as it exits.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __all__ = [
     "Calibration",

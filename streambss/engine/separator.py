@@ -217,7 +217,8 @@ class Separator:
             fade = FADE_MS // TICK_MS * tick if self._settings.fade_ms else 0
             windows = window_pair(WINDOW_MS // TICK_MS * tick, self._hop, self._delay, fall, fade)
             stream = SpeechStream(len(self.array), self.slots, self.rate, self._hop, windows)
-            speech = StreamedSpeech(stream, self.array.positions, self.slots, self._delay - self._hop)
+            lag = self._delay - self._hop
+            speech = StreamedSpeech(stream, self.array.positions, self.slots, lag, plain=self._settings.plain)
         else:
             speech = RefinedSpeech(self.array.positions, self.slots, self.rate)
         speech.use(self._health.usable)

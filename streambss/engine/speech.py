@@ -30,9 +30,12 @@ class StreamedSpeech:
 
     held_s = 0.0
 
-    def __init__(self, stream: SpeechStream, positions: np.ndarray, slots: int, lag: int) -> None:
-        """The stream's first `lag` samples lie before the input's."""
-        self._stream, self._positions, self._lag = stream, positions, lag
+    def __init__(self, stream: SpeechStream, positions: np.ndarray, slots: int, lag: int, *, plain: bool) -> None:
+        """The stream's first `lag` samples lie before the input's.
+
+        A `plain` model does not keep a talker on their output, so the guide is then only who is active.
+        """
+        self._stream, self._positions, self._lag, self._plain = stream, positions, lag, plain
         self._mixture, self._speech = SampleQueue(len(positions)), SampleQueue(slots)
         self._active = SampleQueue(slots, bool)
 
@@ -43,19 +46,28 @@ class StreamedSpeech:
     def hear(self, hop: Hop) -> None:
         self._mixture.add((hop.samples * self._usable[:, None]).T)
         self._active.add(np.tile(hop.active, (hop.samples.shape[1], 1)))
-        talkers = hop.frames[0][:-1] * (hop.owners > 0)[:, None]
-        powers = np.square(np.abs(np.vstack([talkers, hop.heard - talkers.sum(0)])), dtype=float)
-        powers[~np.isfinite(powers)] = 0
-        speech = self._stream.push(hop.samples, powers, hop.owners, hop.active, hop.thinning).T
+        speech = self._stream.push(hop.samples, self._powers(hop), hop.owners, hop.active, hop.thinning).T
         self._speech.add(speech[self._lag :])
         self._lag = max(0, self._lag - len(speech))
 
     def replace_sound(self, result: Result, ended: bool) -> Result:
         mixture, active = self._mixture.take(len(result.rest)), self._active.take(len(result.rest))
-        context = Context(self._positions, mixture, result.audio, result.rest.copy(), active)
+        images, rest = result.audio, result.rest.copy()
+        if self._plain:
+            rest += images.sum(1)
+            images = rest[:, None] * active
+        context = Context(self._positions, mixture, images, rest, active)
         for array in context.arrays:
             array.flags.writeable = False  # every sink is given the same ones
         return replace(result, audio=self._speech.take(len(result.rest)), context=context)
+
+    def _powers(self, hop: Hop) -> np.ndarray:
+        """Of each slot and the rest, in the engine's bins."""
+        if self._plain:
+            return np.outer(np.append(hop.active, True), np.ones(len(hop.heard)))
+        talkers = hop.frames[0][:-1] * (hop.owners > 0)[:, None]
+        powers = np.square(np.abs(np.vstack([talkers, hop.heard - talkers.sum(0)])), dtype=float)
+        return np.where(np.isfinite(powers), powers, 0)
 
 
 class RefinedSpeech:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambss.kernels import prediction, gathering
+from streambss.kernels import gathering, prediction
 from streambss.kernels.cholesky import tiled
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.speech.band import Band

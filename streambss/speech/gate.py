@@ -57,6 +57,9 @@ def turns(shares: np.ndarray, confirmed: np.ndarray, hop_s: float) -> np.ndarray
     for talker, share in enumerate(smooth.T):
         likely = np.flatnonzero(share > LIKELY)
         for run in np.split(likely, np.flatnonzero(np.diff(likely) > gap) + 1):
-            if np.count_nonzero(share[run] > SURE) * hop_s >= SURE_S:
+            sure = share[run] > SURE
+            if len(run) and run[0] < before:  # the engine may not have known the noise yet
+                sure &= soon_confirmed[run, talker]
+            if np.count_nonzero(sure) * hop_s >= SURE_S:
                 active[max(0, run[0] - before) : run[-1] + after + 1, talker] = True
     return active

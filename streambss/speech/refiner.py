@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import ndimage
 
-from streambss.kernels import beamforming, hermitian, gathering
+from streambss.kernels import beamforming, gathering, hermitian
 from streambss.kernels.cholesky import tiled
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.results import Context
@@ -98,7 +98,7 @@ class Refiner:
             for _ in range(steps):
                 mixture.sums[:] = 0
                 mixture.assign(self._frames, active, priors, learn=True)
-                for which in np.flatnonzero(active.any(0)):
+                for which in np.flatnonzero(active.any(0)).tolist():
                     mixture.fit(which, active[:, which].sum())
         mixture.assign(self._frames, active, priors, learn=False)
         return mixture.masks, active

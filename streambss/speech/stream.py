@@ -63,7 +63,7 @@ class StreamFilter:
         if not phase:
             self._learn(present, count, thinning)
         beamformer.expect(mixture.masks * self._dereverberator.power[:, :, None], present)
-        for slot in np.flatnonzero(owned & (beamformer.counts[:-1] > 0)):
+        for slot in np.flatnonzero(owned & (beamformer.counts[:-1] > 0)).tolist():
             if present[slot] and not (phase or count % thinning):
                 beamformer.steer(slot)
             beamformer.filter(frame, slot, self._output)
@@ -74,7 +74,7 @@ class StreamFilter:
         mixture, dry, period = self._mixture, self._dereverberator, FIT_FRAMES * thinning
         weights = interference_weights(mixture.masks, dry.power, dry.mean_power)
         self._beamformer.learn(self._frame, mixture.masks, weights, present)
-        for which in np.flatnonzero(present):
+        for which in np.flatnonzero(present).tolist():
             if not (count + which) % period:
                 mixture.sums[:, which] *= np.float32(1 - period * FRAME_S / SHAPE_S)
                 mixture.fit(which, self._beamformer.counts[which])
@@ -103,7 +103,7 @@ class SpeechStream:
         self, hop: np.ndarray, powers: np.ndarray, owners: np.ndarray, active: np.ndarray, thinning: int
     ) -> np.ndarray:
         """From (mics, hop) to (slots, hop). `powers` (slots + 1, any bins) are the engine's talkers' and its rest's."""
-        for slot in np.flatnonzero(owners != self._owners):
+        for slot in np.flatnonzero(owners != self._owners).tolist():
             self._filter.forget(slot)
             self._level.forget(slot)
             self._gate.close(slot)
@@ -115,7 +115,7 @@ class SpeechStream:
         if not np.isfinite(outputs.view(np.float32)).all():
             outputs[:], self._filter = 0, StreamFilter(self._band, len(owners), self._hop_s)
         speech = self._synthesiser.push(outputs)
-        for slot in np.flatnonzero(self._gate.open):
+        for slot in np.flatnonzero(self._gate.open).tolist():
             self._level.push(slot, float(np.square(speech[slot], dtype=float).mean()))
         earlier, self._gains = self._gains, self._level.gains * self._gate.open
         gains = earlier[:, None] + (self._gains - earlier)[:, None] * self._ramp
