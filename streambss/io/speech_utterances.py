@@ -14,6 +14,7 @@ from streambss.results import Result, Talker
 
 TICK_S = 0.08  # everything is decided at multiples of this, so that the results' lengths make no difference
 PAUSE_S = 0.16  # of silence, which ends an utterance. The gate has held on for half a second before it
+UNHURRIED_PAUSE_S = 0.5  # likewise in what `best` has refined, which nobody waits for
 CONTEXT_S = 16.0  # an utterance is refined from at least this much of what was heard last
 REACH_BACK_S = 3.0  # hindsight may find that it began this much before the stream's gate opened
 LONGEST_S = 20.0  # a longer one would not be refined soon enough
@@ -74,9 +75,11 @@ class SpeechUtterances:
         for number in sorted(self._history.sounding(self._now, now)):
             self._open.setdefault(number, _Run(self._now, now)).end = now
         self._now, done = now, []
-        longest_s = min(self._longest_s, LONGEST_S) if self._history.is_refinable else self._longest_s
+        pause_s, longest_s = UNHURRIED_PAUSE_S, self._longest_s
+        if self._history.is_refinable:
+            pause_s, longest_s = PAUSE_S, min(longest_s, LONGEST_S)
         for number, run in list(self._open.items()):
-            if now - run.end >= self._samples(PAUSE_S):
+            if now - run.end >= self._samples(pause_s):
                 done += self._finish(number, run.start, now)
                 del self._open[number]
             elif now - run.start > self._samples(longest_s - REACH_BACK_S):

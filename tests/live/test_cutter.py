@@ -18,7 +18,8 @@ from streambss.live.utterances import UtteranceFiles
 from tests.engine.scenes import FOUR, RATE
 from tests.io.results import RATE as TALK_RATE
 from tests.io.results import lines, sound, stretch
-from tests.live.dialogue import dialogue
+from tests.jobs.takes import separate
+from tests.live.dialogue import array_file, dialogue
 from tests.live.test_session import Counter, Prefilled
 from tests.live.virtual_sound import PATIENCE_S, wait_until
 
@@ -108,3 +109,16 @@ def test_a_cutter_that_hangs_is_left_behind_and_reported(monkeypatch):
     released.set()
     assert counter.end == RATE
     assert counter.summary["failures"] == ["The last utterances were not ready in time, and are missing."]
+
+
+def test_live_and_separate_write_the_same_utterances(tmp_path, capsys):
+    soundfile.write(tmp_path / "in.wav", dialogue(), RATE, "FLOAT")
+    options = "--array", array_file(tmp_path), "--speech", "--out", tmp_path / "out", "--utterances", tmp_path / "file"
+    assert separate(capsys, tmp_path / "in.wav", *options)[0] == 0
+    session = session_of([UtteranceFiles(tmp_path / "live", RATE)])
+    session.run()
+
+    live, file = (
+        {path.name: path.read_bytes() for path in tmp_path.glob(f"{name}/*.wav")} for name in ("live", "file")
+    )
+    assert len(live) >= 2 and live == file and session.summary()["shed_s"] == 0
