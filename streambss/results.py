@@ -44,15 +44,16 @@ class Context:
     images: np.ndarray  # (samples, slots) and
     rest: np.ndarray  # (samples,): the engine's usual outputs
     active: np.ndarray  # (samples, slots) bool: `Talker.active`, as known when each sample came in
+    lifted: np.ndarray  # (samples,) bool: where a sector may have ceased to be ignored
     refined: bool = False  # the result is refined already, and the arrays have no columns
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        return self.mixture, self.images, self.rest, self.active
+        return self.mixture, self.images, self.rest, self.active, self.lifted
 
     def __getitem__(self, span: slice) -> "Context":
-        mixture, images, rest, active = (array[span] for array in self.arrays)
-        return Context(self.positions, mixture, images, rest, active, self.refined)
+        mixture, images, rest, active, lifted = (array[span] for array in self.arrays)
+        return Context(self.positions, mixture, images, rest, active, lifted, self.refined)
 
 
 @dataclass(frozen=True)

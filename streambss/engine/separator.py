@@ -103,7 +103,7 @@ class Separator:
         self._owners = np.zeros(self.slots, np.int32) if injection else np.arange(1, self.slots + 1, dtype=np.int32)
         self._steered: dict[int, tuple[Track, np.ndarray]] = {}  # by slot: whom the models know, and from where
         self._talkers: tuple[Talker, ...] = ()
-        self._flushed = False
+        self._flushed = self._lifted = False
         self._warnings: list[str] = []
         self._awaits_talker = injection
         self._warm_up()
@@ -157,7 +157,9 @@ class Separator:
 
     @ignored_deg.setter
     def ignored_deg(self, sectors: Sequence[tuple[float, float]]) -> None:
-        localiser, self._ignored = self._needed_localiser(), tuple(checks.sectors_deg(sectors))
+        localiser, ignored = self._needed_localiser(), tuple(checks.sectors_deg(sectors))
+        self._lifted |= not set(self._ignored) <= set(ignored)
+        self._ignored = ignored
         localiser.ignore(self._ignored)
         self._follow(localiser)
 
@@ -308,7 +310,8 @@ class Separator:
             heard, thinning = spectra[self._health.usable.argmax()], THINNING[self._shedding]
             active = np.zeros(self.slots, bool)
             active[[talker.slot for talker in self._talkers if talker.active]] = True
-            self._speech.hear(Hop(self._pending, frames, heard, self._owners, active, thinning))
+            self._speech.hear(Hop(self._pending, frames, heard, self._owners, active, thinning, self._lifted))
+            self._lifted = False
         self._timeline.add(frames, self._owners)
         self.frames += 1
 

@@ -23,6 +23,11 @@ class Hop(NamedTuple):
     owners: np.ndarray  # (slots,)
     active: np.ndarray  # (slots,)
     thinning: int  # one costly update in how many there is time for
+    lifted: bool  # a sector has ceased to be ignored since the last hop
+
+    def flags(self) -> np.ndarray:
+        """`active` and then `lifted`, for each sample."""
+        return np.tile(np.append(self.active, self.lifted), (self.samples.shape[1], 1))
 
 
 class StreamedSpeech:
@@ -37,7 +42,7 @@ class StreamedSpeech:
         """
         self._stream, self._positions, self._lag, self._plain = stream, positions, lag, plain
         self._mixture, self._speech = SampleQueue(len(positions)), SampleQueue(slots)
-        self._active = SampleQueue(slots, bool)
+        self._flags = SampleQueue(slots + 1, bool)
 
     def use(self, usable: np.ndarray) -> None:
         self._stream.use(self._positions, usable)
@@ -45,18 +50,18 @@ class StreamedSpeech:
 
     def hear(self, hop: Hop) -> None:
         self._mixture.add((hop.samples * self._usable[:, None]).T)
-        self._active.add(np.tile(hop.active, (hop.samples.shape[1], 1)))
+        self._flags.add(hop.flags())
         speech = self._stream.push(hop.samples, self._powers(hop), hop.owners, hop.active, hop.thinning).T
         self._speech.add(speech[self._lag :])
         self._lag = max(0, self._lag - len(speech))
 
     def replace_sound(self, result: Result, ended: bool) -> Result:
-        mixture, active = self._mixture.take(len(result.rest)), self._active.take(len(result.rest))
+        mixture, flags = self._mixture.take(len(result.rest)), self._flags.take(len(result.rest))
         images, rest = result.audio, result.rest.copy()
         if self._plain:
             rest += images.sum(1)
-            images = rest[:, None] * active
-        context = Context(self._positions, mixture, images, rest, active)
+            images = rest[:, None] * flags[:, :-1]
+        context = Context(self._positions, mixture, images, rest, flags[:, :-1], flags[:, -1])
         for array in context.arrays:
             array.flags.writeable = False  # every sink is given the same ones
         return replace(result, audio=self._speech.take(len(result.rest)), context=context)
@@ -79,7 +84,7 @@ class RefinedSpeech:
         self._positions, self._rate, self._slots = positions, rate, slots
         self._chunk, self._around, self._fade = (round(seconds * rate) for seconds in (CHUNK_S, AROUND_S, FADE_S))
         self._mixture, self._images, self._rest = SampleQueue(len(positions)), SampleQueue(slots), SampleQueue(1)
-        self._owners, self._active = SampleQueue(slots, np.int32), SampleQueue(slots, bool)
+        self._owners, self._flags = SampleQueue(slots, np.int32), SampleQueue(slots + 1, bool)
         self._first = self._sent = 0  # where the queues begin, and the next result
         self._tails: dict[int, np.ndarray] = {}  # by talker: what the last chunk made of the samples after its end
 
@@ -88,7 +93,7 @@ class RefinedSpeech:
 
     def hear(self, hop: Hop) -> None:
         self._mixture.add((hop.samples * self._usable[:, None]).T)
-        self._active.add(np.tile(hop.active, (hop.samples.shape[1], 1)))
+        self._flags.add(hop.flags())
 
     def replace_sound(self, result: Result, ended: bool) -> Result:
         self._images.add(result.audio)
@@ -100,19 +105,20 @@ class RefinedSpeech:
             last = end - self._sent <= self._chunk + self._around
             parts.append(self._refine(end - self._sent if last else self._chunk))
         audio, rest, owners = map(np.concatenate, zip(*parts, strict=True))
-        context = Context(self._positions, audio[:, :0], audio[:, :0], rest, audio[:, :0], refined=True)
+        context = Context(self._positions, audio[:, :0], audio[:, :0], rest, audio[:, :0], audio[:, :0], refined=True)
         return replace(result, start=start, audio=audio, rest=rest, owners=owners, context=context)
 
     def _refine(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The next samples' audio, rest and owners."""
         start = self._sent - self._first
         end, length = start + count, min(start + count + self._around, len(self._rest))
-        queues = self._mixture, self._images, self._rest, self._owners, self._active
-        mixture, images, rest, owners, active = (queue.peek(length) for queue in queues)
+        queues = self._mixture, self._images, self._rest, self._owners, self._flags
+        mixture, images, rest, owners, flags = (queue.peek(length) for queue in queues)
         audio, tails = np.zeros((count, self._slots), np.float32), {}
         seats = _backdated(owners)[start:end]
         if seats.any():
-            refiner = Refiner(Context(self._positions, mixture, images, rest[:, 0], active), owners, self._rate)
+            context = Context(self._positions, mixture, images, rest[:, 0], flags[:, :-1], flags[:, -1])
+            refiner = Refiner(context, owners, self._rate)
             for number in np.unique(seats[seats > 0]).tolist():
                 speech = refiner.speech(number, start, min(end + self._fade, length))
                 if (tail := self._tails.get(number)) is not None:

@@ -60,10 +60,10 @@ class History:
         """Whether they are its stream, which hindsight can improve."""
         return bool(self._results and (context := self._results[-1].context) and not context.refined)
 
-    def sounding(self, start: int, end: int) -> set[int]:
-        """The talkers whose slots are not silent throughout these samples."""
+    def sounding(self, start: int, end: int) -> tuple[list[int], bool]:
+        """The talkers whose slots are not silent throughout these samples, and whether any of those were lost."""
         audio, _, owners = self._joined(start, end)
-        return set(np.unique(owners[audio != 0]).tolist())
+        return np.unique(owners[audio != 0]).tolist(), bool((owners < 0).any())
 
     def context(self, start: int, end: int) -> tuple[Context, np.ndarray]:
         """What these samples can be refined from, with their owners."""
@@ -74,8 +74,8 @@ class History:
             assert result.context
             for whole, part in zip(arrays, result.context.arrays, strict=True):
                 whole[here] = part[there]
-        mixture, images, rest, active = arrays
-        return Context(latest.positions, mixture, images, rest, active), self._joined(start, end)[2]
+        mixture, images, rest, active, lifted = arrays
+        return Context(latest.positions, mixture, images, rest, active, lifted), self._joined(start, end)[2]
 
     def _overlaps(self, start: int, end: int) -> Iterator[tuple[Result, slice, slice]]:
         """Each result with some of these samples, their place among them, and their place in it."""

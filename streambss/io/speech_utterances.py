@@ -17,7 +17,8 @@ PAUSE_S = 0.16  # of silence, which ends an utterance. The gate has held on for 
 UNHURRIED_PAUSE_S = 0.5  # likewise in what `best` has refined, which nobody waits for
 CONTEXT_S = 16.0  # an utterance is refined from at least this much of what was heard last
 REACH_BACK_S = 3.0  # hindsight may find that it began this much before the stream's gate opened
-LONGEST_S = 20.0  # a longer one would not be refined soon enough
+LONGEST_S = 20.0  # a longer one would not be refined soon enough,
+SEARCH_S = 1.0  # and nor would one that was split further back than this
 
 
 @dataclass
@@ -72,19 +73,21 @@ class SpeechUtterances:
         return round(seconds * self._rate)
 
     def _advance(self, now: int) -> list[Utterance]:
-        for number in sorted(self._history.sounding(self._now, now)):
+        sounding, has_gap = self._history.sounding(self._now, now)
+        for number in [*sounding, *self._open] if has_gap else sounding:  # lost input is no pause
             self._open.setdefault(number, _Run(self._now, now)).end = now
         self._now, done = now, []
-        pause_s, longest_s = UNHURRIED_PAUSE_S, self._longest_s
+        pause_s, longest_s, search_s = UNHURRIED_PAUSE_S, self._longest_s, (self._longest_s - REACH_BACK_S) / 2
         if self._history.is_refinable:
-            pause_s, longest_s = PAUSE_S, min(longest_s, LONGEST_S)
+            pause_s, longest_s, search_s = PAUSE_S, min(longest_s, LONGEST_S), SEARCH_S
         for number, run in list(self._open.items()):
             if now - run.end >= self._samples(pause_s):
                 done += self._finish(number, run.start, now)
                 del self._open[number]
             elif now - run.start > self._samples(longest_s - REACH_BACK_S):
                 voice = self._history.voice(number, run.start, run.end)
-                cut = run.start + quietest(voice, self._samples(FRAME_S), len(voice) // 2, len(voice) - self._tick)
+                span = len(voice) - self._samples(search_s), len(voice) - 2 * self._tick
+                cut = run.start + quietest(voice, self._samples(FRAME_S), *span)
                 done += self._finish(number, run.start, cut)
                 run.start = cut
         return done

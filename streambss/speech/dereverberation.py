@@ -3,7 +3,7 @@
 import numpy as np
 
 from streambss.kernels import gathering, prediction
-from streambss.kernels.cholesky import tiled
+from streambss.kernels.cholesky import TILE, tiled
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.speech.band import Band
 
@@ -13,6 +13,7 @@ ORDER, STREAM_ORDER = 48, 24  # a filter's inputs, over all microphones. A strea
 MOST_TAPS = 12
 FLOOR = 1e-3  # of a bin's mean power: quieter frames weigh no more than this one
 LOADING = 1e-3
+SPARE = TILE - 1  # frames after the last, into which a tile may reach
 PASSES = 2  # over a stretch: the second is weighted by the power that the first leaves
 
 RIDGE, STREAM_RIDGE = 3.0, 60.0  # in frames: they hold a filter near zero while it has heard little
@@ -30,7 +31,7 @@ def dereverberate(band: Band, frames: np.ndarray) -> np.ndarray:
     """Whiten and dereverberate `frames` (blocks, frames, M in tiles, 2, 16) in place. Returns their mean powers."""
     mics, count, order = band.mics, frames.shape[1], min(ORDER, MOST_TAPS * band.mics)
     span = _reach(mics, order), _reach(mics, order) + count
-    white, weights = aligned(1, span[1] + 2, mics, 2, WIDTH), aligned(span[1], WIDTH)
+    white, weights = aligned(1, span[1] + SPARE, mics, 2, WIDTH), aligned(span[1], WIDTH)
     system, work = (aligned(order, order + tiled(mics), 2, WIDTH) for _ in range(2))
     taps, powers = aligned(1, order, tiled(mics), 2, WIDTH), aligned(band.blocks, count, WIDTH)
     for b in range(band.blocks):
@@ -55,7 +56,7 @@ class StreamDereverberator:
         self._band, self._stride, self._frames = band, stride, 0
         blocks, mics, order = band.blocks, band.mics, min(STREAM_ORDER, MOST_TAPS * band.mics)
         self._kept = _reach(mics, order) + TURNS
-        self._pasts = aligned(stride, blocks, 2 * self._kept + 2, mics, 2, WIDTH)
+        self._pasts = aligned(stride, blocks, 2 * self._kept + SPARE, mics, 2, WIDTH)
         self._weights, self.mean_power = aligned(blocks, 2 * self._kept, WIDTH), aligned(blocks, WIDTH)
         self._systems = aligned(blocks, order, order + tiled(mics), 2, WIDTH)
         self._work, self._taps = aligned(*self._systems.shape[1:]), aligned(blocks, order, tiled(mics), 2, WIDTH)

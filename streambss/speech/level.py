@@ -1,17 +1,20 @@
 """A steady level for each talker, whatever their distance and the microphones' gain."""
 
+from collections import deque
+
 import numpy as np
 
 LEVEL = 0.07  # root mean square of the loud syllables: -23 dB, of a full scale of 1
 CEILING = 0.98
+LOUD = 0.8  # the quantile of short frames' powers that stands for them: neither pauses nor a knock move it much
 MEMORY_S = 5.0  # of speech
 RISE_DB_S = 6.0  # how fast a stream's gain may grow: faster, and it would pump up the ends of sentences
 
 
 def gain_for(powers: np.ndarray) -> float:
-    """From short frames' mean squares. They are weighted by their amplitude, so that pauses do not lower the level."""
-    weights = np.sqrt(powers, dtype=float)
-    return LEVEL * float(np.sqrt(weights.sum() / (weights @ powers))) if weights.any() else 0.0
+    """From short frames' mean squares. Silent frames do not count."""
+    powers = np.sort(powers[powers > 0])
+    return LEVEL / float(np.sqrt(powers[int(LOUD * len(powers))])) if len(powers) else 0.0
 
 
 def limit(audio: np.ndarray) -> np.ndarray:
@@ -26,16 +29,15 @@ class StreamLevel:
     """`gain_for`, over each slot's last seconds of speech."""
 
     def __init__(self, slots: int, hop_s: float) -> None:
-        self._keep, self._rise = 1 - hop_s / MEMORY_S, 10 ** (RISE_DB_S * hop_s / 20)
-        self._weights, self._weighted, self.gains = np.zeros((3, slots))
+        self._rise, self.gains = 10 ** (RISE_DB_S * hop_s / 20), np.zeros(slots)
+        self._powers = [deque[float](maxlen=round(MEMORY_S / hop_s)) for _ in range(slots)]
 
     def forget(self, slot: int) -> None:
-        self._weights[slot] = self._weighted[slot] = self.gains[slot] = 0
+        self._powers[slot].clear()
+        self.gains[slot] = 0
 
     def push(self, slot: int, power: float) -> None:
-        """Take the mean square of a frame in which this slot's talker speaks."""
-        if power > 0:
-            self._weights[slot] = self._keep * self._weights[slot] + power**0.5
-            self._weighted[slot] = self._keep * self._weighted[slot] + power**1.5
-            wanted = LEVEL * np.sqrt(self._weights[slot] / self._weighted[slot])
-            self.gains[slot] = min(wanted, self._rise * self.gains[slot] or wanted)
+        """Take the mean square of a hop in which this slot's talker speaks."""
+        self._powers[slot].append(power)
+        wanted = gain_for(np.array(self._powers[slot]))
+        self.gains[slot] = min(wanted, self._rise * self.gains[slot] or wanted)

@@ -14,7 +14,7 @@ from streambss.speech.band import Band, band_for
 from streambss.speech.dereverberation import dereverberate
 from streambss.speech.level import gain_for, limit
 from streambss.speech.masks import Mixture, priors_from
-from streambss.speech.transform import Transform
+from streambss.speech.transform import OVERLAP, Transform
 
 UNFOUND_S = 3.0  # a newcomer may have spoken for this long before they got a slot
 ROUNDS = (2, 2)  # EM steps after each look at who speaks
@@ -35,7 +35,7 @@ class Refiner:
         heard = np.count_nonzero(context.mixture, axis=0)
         usable = np.flatnonzero(heard >= DEAD * heard.max())
         self._band = band = band_for(context.positions[usable], rate / transform.length, transform.bins)
-        scale = 1 / max(float(np.abs(context.mixture).max()), 1e-30)
+        scale = 1 / max(float(context.mixture.max()), -float(context.mixture.min()), 1e-30)
         self._frames = aligned(band.blocks, transform.frames, tiled(band.mics), 2, WIDTH)
         for row, mic in reversed(list(enumerate(usable))):
             samples = context.mixture[:, mic] * np.float32(scale)
@@ -43,7 +43,7 @@ class Refiner:
             gathering.gather(self._heard[None], 1.0, row, self._frames)
         powers = dereverberate(band, self._frames)
         priors = _priors(band, transform, _images(context, owners, self._numbers, scale), len(self._numbers) + 1)
-        masks, self._active = self._fit(priors, *self._guides(owners, context.active))
+        masks, self._active = self._fit(priors, *self._guides(owners, context))
         self._variances = np.multiply(masks, powers[:, :, None], out=priors)
         for axis in 1, 3:
             ndimage.uniform_filter1d(self._variances, 3, axis, self._variances, mode="nearest")
@@ -57,7 +57,7 @@ class Refiner:
         transform, band = self._transform, self._band
         if number not in self._numbers:
             return np.zeros(end - start, np.float32)
-        target, (first, last) = self._numbers.index(number), transform.frames_of(start, end)
+        target, (first, last) = self._numbers.index(number), self._whole_turns(self._numbers.index(number), start, end)
         output, steering = (
             aligned(band.blocks, transform.frames, 2, WIDTH),
             aligned(band.blocks, 1, band.mics, 2, WIDTH),
@@ -72,20 +72,30 @@ class Refiner:
             beamforming.beamform(self._frames, span, *model, output, self._scratch)
         spectra = band.spectra(output[:, first:last], self._heard[first:last])
         spectra[~self._active[first:last, target]] = 0
-        audio = np.nan_to_num(transform.inverse(spectra, first, start, end), posinf=0, neginf=0)
-        powers = np.add.reduceat(np.square(audio, dtype=float), np.arange(0, len(audio), transform.hop)) / transform.hop
-        return limit((audio * gain_for(powers)).astype(np.float32))
+        audio, origin = transform.inverse(spectra, first)
+        np.nan_to_num(audio, copy=False, posinf=0, neginf=0)
+        gain = gain_for(np.square(audio.reshape(-1, transform.hop), dtype=float).mean(1))
+        return limit(audio[start - origin : end - origin] * np.float32(gain))
 
-    def _guides(self, owners: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _whole_turns(self, target: int, start: int, end: int) -> tuple[int, int]:
+        """The frames of these samples, and all of any turn that they cut: a scrap is no guide to its level."""
+        first, last = self._transform.frames_of(start, end)
+        silent = np.flatnonzero(~self._active[:, target])
+        return int(silent[silent <= first].max(initial=0)), int(silent[silent >= last].min(initial=len(self._active)))
+
+    def _guides(self, owners: np.ndarray, context: Context) -> tuple[np.ndarray, np.ndarray]:
         """For each frame, whether each class may be heard in it, and whether the localiser hears each talker."""
         centres, unfound = self._transform.centres(), round(UNFOUND_S / self._transform.hop_s)
+        lifted = np.flatnonzero(context.lifted) // self._transform.hop + OVERLAP
         possible = np.zeros((len(centres), len(self._numbers) + 1), bool)
         confirmed, possible[:, -1] = possible[:, :-1].copy(), True
         for which, number in enumerate(self._numbers):
             theirs = owners[centres] == number
-            confirmed[:, which] = (theirs & active[centres]).any(1)
+            confirmed[:, which] = (theirs & context.active[centres]).any(1)
             if len(owned := np.flatnonzero(theirs.any(1))):
-                possible[max(0, owned[0] - unfound) : owned[-1] + 1, which] = True
+                # What they said in a sector that was ignored until then must stay unheard.
+                earliest = max(owned[0] - unfound, lifted[lifted <= owned[0] + OVERLAP].max(initial=0))
+                possible[earliest : owned[-1] + 1, which] = True
         return possible, confirmed
 
     def _fit(self, priors: np.ndarray, possible: np.ndarray, confirmed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ OFFSET_S = 4
 SHARPNESS = 3  # shapes that are still being learnt must not overrule the engine
 SHAPE_S = 10.0  # of their speech: how long the mixture model remembers a talker
 FIT_FRAMES = 4  # between new shapes
-LOUDEST = 1e6  # times the first frame's level: beyond this the squares of squares would overflow
+LEAP = 1e6  # from the first frame's level, up or down: what was learnt is then useless, and float32 may overflow
 
 
 class StreamFilter:
@@ -44,13 +44,13 @@ class StreamFilter:
         Of the costly updates, only one in `thinning` is made.
         """
         level = float(np.abs(spectra.view(np.float32)).max())
-        self._scale = self._scale or (1 / level if level > 1e-30 else 0.0)
         outputs = np.zeros((len(owned), self._band.bins), np.complex64)
-        if level * self._scale > LOUDEST:
-            return outputs + np.nan
-        if level * self._scale < 1 / LOUDEST**2:  # digital silence teaches nothing
+        if level < 1e-30:  # digital silence teaches nothing
             gate.push(np.zeros(len(owned)))
             return outputs
+        self._scale = self._scale or 1 / level
+        if not 1 / LEAP < level * self._scale < LEAP:
+            return outputs + np.nan
         frame, mixture, beamformer = self._frame, self._mixture, self._beamformer
         gathering.gather(spectra[:, None], self._scale, 0, frame)
         self._dereverberator.push(frame, thinning)

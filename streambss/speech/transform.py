@@ -31,11 +31,10 @@ class Transform:
         padded = np.pad(samples, (self.length - self.hop, self.frames * self.hop - len(samples)))
         return fft.rfft(sliding_window_view(padded, self.length)[:: self.hop] * self._window, overwrite_x=True)
 
-    def inverse(self, spectra: np.ndarray, first: int, start: int, end: int) -> np.ndarray:
-        """These samples, from the spectra of the frames that begin with frame `first`."""
+    def inverse(self, spectra: np.ndarray, first: int) -> tuple[np.ndarray, int]:
+        """The samples of the frames that begin with frame `first`, and where they begin."""
         frames = fft.irfft(spectra, self.length) * (self._window * (self.hop / np.square(self._window).sum()))
         hops = np.zeros((len(frames) + OVERLAP - 1, self.hop), np.float32)
         for index, part in enumerate(np.split(frames, OVERLAP, axis=1)):
             hops[index : index + len(frames)] += part
-        origin = (first + 1) * self.hop - self.length
-        return hops.ravel()[start - origin : end - origin]
+        return hops.ravel(), (first + 1) * self.hop - self.length

@@ -14,5 +14,7 @@ RATE = 8000
 def warm_up_speech() -> None:
     """Refine a second of noise that one talker has all to themselves. The stream uses the same kernels."""
     noise = np.random.default_rng(0).standard_normal((RATE, 2), np.float32)
-    context = Context(np.eye(2, 3), noise, noise[:, :1], np.zeros(RATE, np.float32), np.ones((RATE, 1), bool))
+    context = Context(
+        np.eye(2, 3), noise, noise[:, :1], np.zeros(RATE, np.float32), np.ones((RATE, 1), bool), np.zeros(RATE, bool)
+    )
     Refiner(context, np.ones((RATE, 1), np.int32), RATE).speech(1, 0, RATE)

@@ -14,10 +14,6 @@ def assert_both_separated(heard, rendering, least=0.5):
     assert_separated(heard.laid_out(), rendering, least)
 
 
-def dead(sound):
-    sound[:, 2] = 0
-
-
 def dying(sound):
     sound[2 * RATE :, 1] = 0
 
@@ -38,10 +34,16 @@ def offset(sound):
     sound += 0.3
 
 
-@pytest.mark.parametrize("fault", [dead, dying, duplicated, not_numbers, muted, offset])
+@pytest.mark.parametrize("fault", [dying, duplicated, not_numbers, muted, offset])
 def test_faulty_input(fault):
     fault(sound := conversation().mixture.copy())
     assert_both_separated(hear([sound]), conversation())
+
+
+def test_one_working_microphone():
+    sound = conversation().mixture[: 4 * RATE].copy()
+    sound[2 * RATE :, 1:] = 0
+    assert correlation(hear([sound]).laid_out()[1], conversation().images[0, : 4 * RATE]) > 0.5
 
 
 def test_best_without_its_first_microphone():
@@ -56,9 +58,10 @@ def test_the_inputs_level_does_not_matter(scale):
         assert all(np.std(ours[number] - theirs[number]) < 0.05 * np.std(theirs[number]) for number in (1, 2))
 
 
-def test_a_level_that_leaps():
+@pytest.mark.parametrize("factor", [1e-15, 1e10])
+def test_a_level_that_leaps(factor):
     sound = conversation().mixture.copy()
-    sound[: RATE // 2] *= np.float32(1e-15)
+    sound[: RATE // 2] *= np.float32(factor)
     assert correlation(during(hear([sound]).tracks[2], SECOND), during(conversation().images[1], SECOND)) > 0.5
 
 
