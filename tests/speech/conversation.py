@@ -17,12 +17,13 @@ FIRST, BOTH, SECOND = (0.8, 4), (4.5, 6), (7, 10)
 @cache
 def conversation(array=FOUR, rate=RATE):
     talkers = talker("slt", 52, 0.8, end_s=6), talker("rms", 197, 4, end_s=10, level_db=-6)
-    return scene(array, *talkers, noises=[Noise("fan", level_db=-25)], rt60_s=0.4, rate=rate)
+    return scene(array, *talkers, noises=[Noise("fan", level_db=-25)], duration_s=10.5, rt60_s=0.4, rate=rate)
 
 
 class Heard(NamedTuple):
     tracks: dict[int, np.ndarray]  # by talker
     utterances: list[Utterance]
+    held_s: float  # what came only with the flush
 
     def laid_out(self):
         """The utterances as tracks."""
@@ -41,7 +42,11 @@ def hear(blocks, array=FOUR, rate=RATE, *, hurried=False, shedding=0, **argument
     audio, owners = (np.concatenate([getattr(each, name) for each in results]) for name in ("audio", "owners"))
     assert len(audio) == sum(map(len, blocks)) and np.abs(audio).max(initial=0) < 1 and not audio[owners == 0].any()
     tracks = {int(number): np.where(owners == number, audio, 0).sum(1) for number in np.unique(owners) if number}
-    return Heard(tracks, [each for result in results for each in cutter.push(result)] + cutter.flush())
+    return Heard(
+        tracks,
+        [each for result in results for each in cutter.push(result)] + cutter.flush(),
+        len(results[-1].rest) / rate,
+    )
 
 
 @cache

@@ -34,9 +34,11 @@ def offset(sound):
     sound += 0.3
 
 
-@pytest.mark.parametrize("fault", [dying, duplicated, not_numbers, muted, offset])
-def test_faulty_input(fault):
-    fault(sound := conversation().mixture.copy())
+@pytest.mark.parametrize("faults", [(dying, offset), (duplicated,), (not_numbers, muted)])
+def test_faulty_input(faults):
+    sound = conversation().mixture.copy()
+    for fault in faults:
+        fault(sound)
     assert_both_separated(hear([sound]), conversation())
 
 
@@ -62,7 +64,10 @@ def test_the_inputs_level_does_not_matter(scale):
 def test_a_level_that_leaps(factor):
     sound = conversation().mixture.copy()
     sound[: RATE // 2] *= np.float32(factor)
-    assert correlation(during(hear([sound]).tracks[2], SECOND), during(conversation().images[1], SECOND)) > 0.5
+    assert (
+        correlation(during(hear([sound], hurried=True).tracks[2], SECOND), during(conversation().images[1], SECOND))
+        > 0.5
+    )
 
 
 @pytest.mark.parametrize("rate", [8000, 44100])
@@ -112,6 +117,6 @@ def test_a_talker_who_walks_past_another():
 @pytest.mark.parametrize("sound", ["nothing", "silence", "fan", "placed fan"])
 def test_a_pinned_talker_who_never_speaks_stays_silent(sound, profile):
     noise = Noise(azimuth_deg=140) if sound == "placed fan" else Noise()
-    room = scene(FOUR, noises=[noise], duration_s=5).mixture
+    room = scene(FOUR, noises=[noise], duration_s=4).mixture
     heard = hear([{"nothing": room[:0], "silence": room * 0}.get(sound, room)], profile=profile, pinned_deg=[90])
     assert not heard.utterances and not any(track.any() for track in heard.tracks.values())

@@ -68,7 +68,7 @@ def test_the_stream_keeps_the_first_word_of_a_talker_who_returns():
 @pytest.mark.parametrize(("profile", "least_db"), [("default", 1.5), ("best", 4)])
 def test_late_reverberation_is_removed(profile, least_db):
     """In a live room, the sound follows the dry voice's rise and fall more closely than the microphone's does."""
-    dry, live = (scene(FOUR, talker("rms", 70, distance_m=2), rt60_s=rt60_s) for rt60_s in (0, 0.7))
+    dry, live = (scene(FOUR, talker("rms", 70, distance_m=2), duration_s=8, rt60_s=rt60_s) for rt60_s in (0, 0.7))
     powers = np.square(dry.images[0]).reshape(-1, 320).mean(1)
     gaps = (powers < 0.01 * powers.mean()) & (np.roll(powers, 5) > powers.mean())
 
@@ -130,9 +130,8 @@ def test_how_the_input_is_cut_makes_no_difference(profile):
 
 def test_best_joins_its_chunks_without_a_seam_and_a_monologue_is_split():
     rendering = scene(FOUR, talker("awb", 100, pause_s=0), duration_s=36, rt60_s=0)
-    separator = Separator(FOUR, profile="best", speech=True)
-    assert len(separator.process(rendering.mixture).rest) >= (36 - separator.lookahead_s) * RATE  # it holds no more
     heard = hear([rendering.mixture], profile="best")
+    assert heard.held_s <= Separator(FOUR, profile="best", speech=True).lookahead_s < 36
     track, image = heard.tracks[1], rendering.images[0]
     gain = track @ image / (image @ image)
     errors = np.square(track - gain * image).reshape(-1, RATE // 4).mean(1)
