@@ -46,7 +46,7 @@ def test_the_files_are_the_engines_utterances(capsys, speech):
     separator, cutter = Separator(MicArray.load(PRESET), RATE, speech=speech), Utterances(RATE)
     (utterance,) = cutter.push(separator.process(mixture())) + cutter.push(separator.flush()) + cutter.flush()
     (entry,) = index("said")
-    assert (entry["talker"], entry["start_s"], entry["started_at"]) == (1, pytest.approx(utterance.start_s), None)
+    assert (entry["talker"], entry["start_s"], entry["started_at"]) == (1, round(utterance.start_s, 6), None)
     assert np.array_equal(soundfile.read(Path("said", entry["file"]), dtype="float32")[0], utterance.audio)
     assert summary(Path("out"))["speech"] is speech
 
