@@ -18,7 +18,7 @@ from streambss.speech.transform import OVERLAP, Transform
 
 UNFOUND_S = 3.0  # a newcomer may have spoken for this long before they got a slot
 ROUNDS = (2, 2)  # EM steps after each look at who speaks
-SHARPNESS = 6
+SHARPNESS = 6  # of the mixture's likelihood: more gains nothing, and costs time
 PIECE_S = 1.0  # the beamformer is steered anew this often,
 NEARBY_S = 1.5  # by the frames round it, whose weight falls by e in this time: talkers shift and walk
 FLOOR = 0.1  # of an interferer's mean power: the least that is expected of them during their turn
@@ -37,10 +37,12 @@ class Refiner:
         self._band = band = band_for(context.positions[usable], rate / transform.length, transform.bins)
         scale = 1 / max(float(context.mixture.max()), -float(context.mixture.min()), 1e-30)
         self._frames = aligned(band.blocks, transform.frames, tiled(band.mics), 2, WIDTH)
-        for row, mic in reversed(list(enumerate(usable))):
+        for row, mic in enumerate(usable):
             samples = context.mixture[:, mic] * np.float32(scale)
-            self._heard = transform.forward(samples - samples.mean())
-            gathering.gather(self._heard[None], 1.0, row, self._frames)
+            spectra = transform.forward(samples - samples.mean())
+            gathering.gather(spectra[None], 1.0, row, self._frames)
+            if not row:
+                self._heard = spectra  # of the microphone that the outputs imitate
         powers = dereverberate(band, self._frames)
         priors = _priors(band, transform, _images(context, owners, self._numbers, scale), len(self._numbers) + 1)
         masks, self._active = self._fit(priors, *self._guides(owners, context))
@@ -57,11 +59,10 @@ class Refiner:
         transform, band = self._transform, self._band
         if number not in self._numbers:
             return np.zeros(end - start, np.float32)
-        target, (first, last) = self._numbers.index(number), self._whole_turns(self._numbers.index(number), start, end)
-        output, steering = (
-            aligned(band.blocks, transform.frames, 2, WIDTH),
-            aligned(band.blocks, 1, band.mics, 2, WIDTH),
-        )
+        target = self._numbers.index(number)
+        first, last = self._whole_turns(target, start, end)
+        output = aligned(band.blocks, transform.frames, 2, WIDTH)
+        steering = aligned(band.blocks, 1, band.mics, 2, WIDTH)
         for piece in np.unique((first + np.flatnonzero(self._active[first:last, target])) // self._piece):
             span = piece * self._piece, min((piece + 1) * self._piece, transform.frames)
             covariances, counts = self._covariances[piece], self._counts[piece]
