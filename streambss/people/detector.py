@@ -22,6 +22,7 @@ RATE, CHUNK = 16000, 512  # what the detector takes
 CHUNK_S = CHUNK / RATE
 LEVEL, PEAK_FADE = 0.1, 0.98  # the root mean square of loud chunks as the detector gets them; of that peak, each chunk
 LIKELY, UNLIKELY = 0.4, 0.15  # probabilities of speech. Between them a chunk is no evidence
+SURE = 0.8  # a clatter can pass LIKELY for a few chunks. A first word passes this, or is speech at the microphone too
 RECENT_S = 0.15  # speech at the microphone counts for about a step of the localiser
 
 ABSENT_SHARE = 0.05  # of the sources' smoothed power: with less, an inactive source is not worth listening to
@@ -75,6 +76,7 @@ class _Source:
     age_s: float = 0.0  # since the localiser first heard it
     speaks: bool = False
     has_spoken: bool = False
+    is_credible: bool = False  # some of its evidence was beyond doubt
     began_with_speech: bool = False
 
 
@@ -156,15 +158,16 @@ class SpeechDetector:
             source.began_with_speech |= is_fresh and (at_microphone or probability > LIKELY)
             if is_fresh and nobody_speaks and at_microphone:
                 probability = 1.0
-                source.evidence_s = max(source.evidence_s, SPEAKS_S)
+                source.evidence_s, source.is_credible = max(source.evidence_s, SPEAKS_S), True
             elif is_evidence and probability > LIKELY:
                 source.evidence_s = min(source.evidence_s + CHUNK_S, MOST_S)
+                source.is_credible |= at_microphone or probability > SURE
             elif is_evidence and probability < UNLIKELY and level > LOUD * channel.peak:
                 weight = 1 if source.has_spoken or source.age_s < FRESH_S else FIRST_NOISE
                 source.evidence_s = max(source.evidence_s - weight * CHUNK_S, LEAST_S)
             if is_fresh and source.age_s >= FRESH_S and not source.began_with_speech:
                 source.evidence_s = min(source.evidence_s, SILENT_START_S)
-            source.speaks = source.evidence_s >= (CEASES_S if source.speaks else SPEAKS_S)
+            source.speaks = source.is_credible and source.evidence_s >= (CEASES_S if source.speaks else SPEAKS_S)
             source.has_spoken |= source.speaks
             is_speech = probability > LIKELY
             is_clear = bool(self._smoothed[column] > CLEAR_SHARE * self._smoothed.sum())

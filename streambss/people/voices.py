@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from streambss.people.enrolments import read_enrolments
+from streambss.people.naming import named
 from streambss.people.prints import Print
 from streambss.people.roster import Person
 from streambss.voices.model import RATE, VoiceModel
 
 # The most log odds that a print may give, plus so many for each second in it. Another's crosstalk must not be proof.
 SUREST, SURER_PER_S = 2.0, 3.0
-NAMING_ODDS = 1.5  # log odds above which a person is taken for an enrolled one. A wrong name is worse than none
 
 
 class Voices:
@@ -35,18 +35,12 @@ class Voices:
         return float(np.clip(odds, -most, most))
 
     def names(self, people: Sequence[Person]) -> dict[int, str]:
-        """By founder. The surest matches come first, and no name or person is used twice."""
-        matches = [
-            (self._odds_of_name(person.voice, enrolled), person.founder, name)
-            for person in people
-            if person.voice.seconds
-            for name, enrolled in self._enrolled.items()
-        ]
-        names: dict[int, str] = {}
-        for odds, founder, name in sorted(matches, reverse=True):
-            if odds > NAMING_ODDS and founder not in names and name not in names.values():
-                names[founder] = name
-        return names
+        """By founder. No name is used twice."""
+        heard, names = [person for person in people if person.voice.seconds], list(self._enrolled)
+        if not (heard and names):
+            return {}
+        odds = [[self._odds_of_name(person.voice, self._enrolled[name]) for name in names] for person in heard]
+        return {heard[row].founder: names[column] for row, column in named(np.array(odds)).items()}
 
     def _odds_of_name(self, heard: Print, enrolled: Print) -> float:
         return float(self._model.log_odds(heard.similarity(enrolled), heard.seconds, enrolled.seconds, same_room=False))
