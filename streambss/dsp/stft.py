@@ -1,9 +1,17 @@
 """A streaming STFT and its inverse. The synthesis window alone sets the delay, so the analysis window may be longer."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
 from streambss.kernels import hops
+
+TOGETHER = 4  # SciPy transforms so many rows at once, in less time than two that are left over take singly
+
+
+def _padded(rows: int) -> int:
+    return rows + (-rows % TOGETHER if rows % TOGETHER > 1 else 0)
 
 
 def _rise(length: int) -> np.ndarray:
@@ -36,16 +44,24 @@ class StreamingStft:
         self._offset_samples = offset_samples
         self.samples = np.zeros((channels, len(window)), np.float32)
         self._window, self.offsets, self._hops = window, np.zeros(channels), 0
-        self._frame = np.zeros_like(self.samples)
+        self._frame = np.zeros((_padded(channels), len(window)), np.float32)
 
     def push(self, hop: np.ndarray) -> np.ndarray:
         """(channels, hop) to (channels, bins)."""
+        self.slide(hop)
+        return self.spectra()
+
+    def spectra(self) -> np.ndarray:
+        """Of the window that ends with the latest hop."""
+        return fft.rfft(self._frame)[: len(self.samples)]
+
+    def slide(self, hop: np.ndarray) -> None:
+        """Take a hop, and leave the transform for later, if it is wanted at all."""
         if not self._hops:
             self.samples[:] = hop[:, :1]
         self._hops += 1
         smoothing = max(1 / self._hops, hop.shape[1] / self._offset_samples)
         hops.slide_window(hop, smoothing, self._window, self.offsets, self.samples, self._frame)
-        return fft.rfft(self._frame)
 
 
 class StreamingIstft:
@@ -55,10 +71,13 @@ class StreamingIstft:
         self._window, self._hop = window, hop
         self._sums = np.zeros((channels, len(window)), np.float32)
 
-    def push(self, spectra: np.ndarray) -> np.ndarray:
-        """(channels, bins) to (channels, hop)."""
-        done = np.empty((len(spectra), self._hop), np.float32)
-        hops.overlap_add(fft.irfft(spectra), self._window, self._sums, done)
+    def push(self, spectra: np.ndarray, sounding: Sequence[int] | None = None) -> np.ndarray:
+        """(channels, bins) to (channels, hop). If the `sounding` channels are given, the others count as silent."""
+        channels = list(range(len(spectra)) if sounding is None else sounding)
+        rows = channels + channels[:1] * (_padded(len(channels)) - len(channels))
+        frames = fft.irfft(spectra[rows]) if rows else self._sums[:0]
+        done = np.empty((len(self._sums), self._hop), np.float32)
+        hops.overlap_add(frames, np.array(channels, np.intp), self._window, self._sums, done)
         return done
 
     def clear(self, channels: np.ndarray) -> None:

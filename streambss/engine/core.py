@@ -25,7 +25,7 @@ class HeldFrame(NamedTuple):
 
     place: int  # in the model's ring
     level: float  # that was divided out; 0 for silence
-    heard: np.ndarray  # as `Frames.heard` returns it
+    heard: np.ndarray | None  # as `Frames.heard` returns it; None if the room was still
 
 
 class Core:
@@ -106,16 +106,19 @@ class Core:
         state = self.state()
         return bool(np.isfinite(state[index % len(state)]).all())
 
-    def push(self, spectra: np.ndarray, shedding: int = 0) -> list[np.ndarray]:
-        """Take (mics, bins), and return the output spectra of the frame whose turn has come, if any."""
-        place, level = self.online.head, self._frames.encode(spectra)
+    def push(self, spectra: np.ndarray | None, shedding: int = 0) -> list[np.ndarray]:
+        """Take (mics, bins), and return the output spectra of the frame whose turn has come, if any.
+
+        None stands for a frame of a still room, which nobody is given.
+        """
+        place, level = self.online.head, 0.0 if spectra is None else self._frames.encode(spectra)
         if level:
             self.online.model.X[:, place] = self._frames.frame
             self.online.advance(THINNING[shedding])
             self._separate(place, level, second_pass=False, shedding=shedding)
             if self._filters and self.online.head != place:  # the frame has joined the minibatch
                 self._filters[0].learn(self._frame)
-        self._held.append(HeldFrame(place, level, self._frames.heard(spectra)))
+        self._held.append(HeldFrame(place, level, None if spectra is None else self._frames.heard(spectra)))
         return [self._release()] if len(self._held) > self._profile.held_frames else []
 
     def drain(self) -> list[np.ndarray]:
@@ -131,8 +134,10 @@ class Core:
     def _separate(self, place: int, level: float, *, second_pass: bool, shedding: int = 0) -> None:
         """Write the images of the frame at `place`: by FastMNMF and then, if there is one, the second stage."""
         model, reference = self.online.model, self._frames.reference
-        model.separate(place, reference, self._images, self._powers, self._linear)
-        if self._filters:
+        if not self._filters:
+            model.separate(place, reference, self._images, self._powers, self._linear)
+        elif isinstance(model, AnchoredFastMNMF):
+            model.share_powers(place, self._powers)
             self._frame[:] = model.X[:, place]
             before, after = map(min, self._profile.filter_steps, MOST_STEPS[shedding])
             second_stage = self._filters[1 if second_pass else 0]

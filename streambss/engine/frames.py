@@ -103,12 +103,14 @@ class Frames:
             heard[1] = spectra[self._first] - heard[0]
         return heard
 
-    def decode(self, images: np.ndarray, level: float, heard: np.ndarray, extend: bool) -> np.ndarray:
+    def decode(self, images: np.ndarray, level: float, heard: np.ndarray | None, extend: bool) -> np.ndarray:
         """`images` (slots, blocks, 2, 16) as spectra, followed by the second row of `heard`: (slots + 1, bins).
 
-        With `extend`, the spectra go on above the modelled band.
+        With `extend`, the spectra go on above the modelled band. With nothing `heard`, all are 0.
         """
         rows = np.zeros((len(images) + 1, self._bins), np.complex64)
+        if heard is None:
+            return rows
         reference, difference = heard
         spectra = rows[:-1]
         rows[-1] = difference

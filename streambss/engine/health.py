@@ -42,8 +42,10 @@ class Health:
         self._recover_s = np.full(mics, RECOVER_S)
         self._hop_s = hop / rate
         self._centred, self._faults = np.zeros((mics, hop)), np.zeros(mics, int)
+        self._powers = np.zeros(mics)
         self._changed_s = np.zeros(mics)  # how long each microphone has contradicted `usable`
-        self._peak = self._clipping_level = 0.0
+        self._peak = self._hop_peak = self._clipping_level = 0.0
+        self._is_troubled = False  # a microphone is left out, or about to be
         self._past = np.zeros((mics, max(hop, round(DECLIP_PAST_S * rate))), np.float32)
         self._said: set[str] = set()
         self._warnings: list[str] = []
@@ -53,26 +55,33 @@ class Health:
         return warnings
 
     def sanitise(self, hop: np.ndarray) -> None:
-        if not hops.all_below(hop, LARGEST_SAMPLE) and sanitise(hop):
+        self._hop_peak = hops.peak(hop.view(np.int32))
+        if not self._hop_peak < LARGEST_SAMPLE and sanitise(hop):
+            self._hop_peak = hops.peak(hop.view(np.int32))
             self._warn_once(NOT_NUMBERS)
 
-    def check(self, hop: np.ndarray) -> bool:
+    def check(self, hop: np.ndarray, still: bool = False) -> bool:
         """Sanitise and declip `hop` (mics, samples) in place. True if `usable` has changed."""
         self.sanitise(hop)
-        self.silent = not hops.find_faults(hop, DEAD_POWER, self._centred, self._faults)
+        faults = hops.find_faults(hop, DEAD_POWER, self._centred, self._powers, self._faults)
+        self.silent = faults == len(hop) and not self._powers.any()
         if self.silent:
             return False
         self._watch_peak(hop)
         self._declip(hop)
-        if self._faults.max() >= 0:
+        if faults and self._faults.max() >= 0:
             self._blame_copies()
         sound = self._faults == hops.SOUND
-        self._noise.push(self._centred, sound)
+        self._noise.push(self._centred, sound, still)
+        if not (faults or self._is_troubled or self._noise.blames):
+            return False
+        self._is_troubled = True
         if (sound & ~self._noise.noisy).any():
             sound &= ~self._noise.noisy
         contrary = sound != self.usable
         self._changed_s *= contrary
         if not np.count_nonzero(contrary):
+            self._is_troubled = not self.usable.all()
             return False
         self._changed_s += self._hop_s * contrary
         misblamed = (self._faults >= 0) & ~self.usable[self._faults.clip(0)]  # a copy of one that was left out for it
@@ -123,11 +132,12 @@ class Health:
 
     def _watch_peak(self, hop: np.ndarray) -> None:
         """Clipping shows as flat tops at the highest level so far, whatever the scale."""
-        if hops.flat_tops(hop, AT_PEAK * self._peak) < 0:
+        if self._hop_peak <= AT_PEAK * self._peak:
             return
-        self._peak = max(self._peak, float(np.abs(hop).max()))
+        self._peak = max(self._peak, self._hop_peak)
+        repeats = np.count_nonzero((np.abs(hop[:, 1:]) > AT_PEAK * self._peak) & (hop[:, 1:] == hop[:, :-1]))
         # Sound of a few quantisation steps rests on its peak too, but takes few values.
-        if hops.flat_tops(hop, AT_PEAK * self._peak) >= CLIPPED_SAMPLES and len(np.unique(hop)) > hop.shape[1] / 2:
+        if repeats >= CLIPPED_SAMPLES and len(np.unique(hop)) > hop.shape[1] / 2:
             self._clipping_level = self._peak
             self._warn_once("The input is clipped, which harms separation. Turn the microphones' gain down.")
 
@@ -136,7 +146,10 @@ class Health:
         if 0 < self._clipping_level == self._peak:
             for past, channel in zip(self._past, hop, strict=True):
                 declip(past, channel, AT_PEAK * self._peak)
-        self._past = np.hstack([self._past[:, hop.shape[1] :], hop])
+        kept = self._past.shape[1] - hop.shape[1]
+        if kept:
+            self._past[:, :kept] = self._past[:, -kept:]
+        self._past[:, kept:] = hop
 
     def _warn_once(self, message: str) -> None:
         if message not in self._said:

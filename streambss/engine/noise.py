@@ -21,7 +21,7 @@ class NoiseWatch:
 
     def __init__(self, distances: np.ndarray, hop: int, rate: int) -> None:
         mics = len(distances)
-        self.noisy = np.zeros(mics, bool)
+        self.noisy, self.blames = np.zeros(mics, bool), False  # whether each one is, and whether any is
         nearest = np.sort(distances, axis=1)[:, 1]
         self._has_neighbour = nearest <= REMOTE * np.median(nearest)
         length = hop * max(1, round(BLOCK_S * rate / hop))
@@ -32,23 +32,28 @@ class NoiseWatch:
         self._noise_powers = np.zeros(mics)  # of those that were blamed for being loud
         self._peak = 0.0
 
-    def push(self, centred: np.ndarray, judged: np.ndarray) -> None:
-        """Take a hop (mics, samples) with no offset. `judged` marks those that are neither silent nor copies."""
+    def push(self, centred: np.ndarray, judged: np.ndarray, still: bool = False) -> None:
+        """Take a hop (mics, samples) with no offset. `judged` marks those that are neither silent nor copies.
+
+        While the room is `still`, no microphone's sound has changed since it was last judged.
+        """
         self._samples[:, self._filled : self._filled + centred.shape[1]] = centred
         self._filled = (self._filled + centred.shape[1]) % len(self._window)
         if not self._filled and np.count_nonzero(judged) >= 3:
-            self._judge(np.flatnonzero(judged))
+            self._judge(np.flatnonzero(judged), still)
 
-    def _judge(self, mics: np.ndarray) -> None:
+    def _judge(self, mics: np.ndarray, still: bool) -> None:
         samples = self._samples[mics]
         powers = np.einsum("ms,ms->m", samples, samples, dtype=float)
+        middle = (len(mics) - 1) // 2
+        room = np.sort(powers)[middle]
+        self._peak = max(PEAK_DECAY * self._peak, room)
+        if still and not self.blames:
+            return
         low = fft.rfft(samples * self._window)[:, self._band].astype(complex).view(float)
         low /= np.linalg.norm(low, axis=1, keepdims=True) + 1e-100
         # With rows of unit length, this is the share of each one that least squares on the others leaves over.
         unpredicted = 1 / np.linalg.inv(low @ low.T + 1e-6 * np.eye(len(mics))).diagonal()
-        middle = (len(mics) - 1) // 2
-        room = np.sort(powers)[middle]
-        self._peak = max(PEAK_DECAY * self._peak, room)
         room_has_speech = room > SPEECH * self._peak and np.sort(unpredicted)[middle] < PREDICTABLE
 
         unpredictable = unpredicted > UNPREDICTABLE
@@ -65,4 +70,4 @@ class NoiseWatch:
         self._noise_powers[mics] = np.where(bad, powers * loud, blamed_powers * noisy)
         changed = self._contrary >= np.where(self.noisy, CLEAR_BLOCKS, BLAME_BLOCKS)
         self.noisy ^= changed
-        self._contrary[changed] = 0
+        self._contrary[changed], self.blames = 0, bool(self.noisy.any())

@@ -1,11 +1,13 @@
 """The end of the engine: the inverse STFT of the separated frames, aligned with the input."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from streambss.dsp.stft import StreamingIstft
+from streambss.kernels import hops
 
 
 class Finished(NamedTuple):
@@ -37,13 +39,14 @@ class OverlapAdd:
     def add(self, frames: list[np.ndarray], owners: np.ndarray) -> None:
         """Take frames of (slots + 1, bins). The last row is put out nowhere, but is also subtracted from the rest."""
         for spectra in frames:
-            if (changed := owners != self._owners).any():
-                self._istft.clear(np.flatnonzero(changed))
+            if owners.tobytes() != self._owners.tobytes():
+                self._istft.clear(np.flatnonzero(owners != self._owners))
                 self._owners = owners.copy()
-            if not np.isfinite(spectra.view(np.float32)).all():
+            peaks = [hops.peak(row) for row in spectra.view(np.int32)[:, None]]
+            if not math.isfinite(sum(peaks)):
                 spectra[:], self.saw_non_finite = 0, True
-            spectra[:-1][owners == 0] = 0
-            self._done.append((self._istft.push(spectra), self._heard.popleft(), self._owners))
+            sounding = [row for row, owner in enumerate([*owners.tolist(), True]) if owner and peaks[row]]
+            self._done.append((self._istft.push(spectra, sounding), self._heard.popleft(), self._owners))
 
     def take(self, end: int) -> Finished:
         """Everything that is finished, up to sample `end`."""

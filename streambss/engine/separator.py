@@ -1,28 +1,28 @@
 """The streaming separator."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import fft
 
 from streambss.calibration.calibrator import Calibrator
 from streambss.checks import thread_count
-from streambss.dsp.stft import StreamingStft, window_pair
+from streambss.dsp.stft import StreamingStft
 from streambss.echo.canceller import BLOCK_MS
-from streambss.echo.warmup import warm_up_echo
 from streambss.engine import checks
 from streambss.engine.core import THINNING, Core
 from streambss.engine.echo_stage import EchoStage
 from streambss.engine.frames import Frames
+from streambss.engine.framing import Framing
 from streambss.engine.health import Health
 from streambss.engine.overlap_add import OverlapAdd
 from streambss.engine.sources import ModelledSources
 from streambss.engine.speech import Hop, RefinedSpeech, StreamedSpeech
 from streambss.engine.speech_stage import Sizes, SpeechStage
+from streambss.engine.stillness import Stillness
 from streambss.engine.unfound import why_unfound
+from streambss.engine.warmup import warm_up_models, warm_up_playback
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray, checked_array, checked_rate
 from streambss.localise.localiser import Localiser, Progress
@@ -34,7 +34,6 @@ from streambss.results import Calibration, Candidate, Result, Talker
 from streambss.speech.stream import FADE_MS, WINDOW_MS, SpeechStream
 from streambss.speech.warmup import warm_up_speech
 
-TICK_MS = 8  # every window and hop is a whole number of these
 OFFSET_S = 4  # how long the running mean that removes an offset remembers
 IDLE_S = 2.0  # the least silence after which a slot may change hands
 SETTLING_S = 1.0  # at the start, until the models know the noise floor
@@ -140,25 +139,20 @@ class Separator:
         self.frames = self._shedding = 0
         self._linear, self._pool = bool(linear), ThreadPool(thread_count(threads))
 
-        # The STFT runs at the input's rate, so nothing is resampled; its sizes round down to suit the FFT.
-        tick = fft.prev_fast_len(self.rate * TICK_MS // 1000)
-
-        def samples(ms: int) -> int:
-            return ms // TICK_MS * tick
-
-        self._window, self._hop = samples(settings.window_ms), samples(settings.hop_ms)
-        self._delay, fall = samples(settings.synthesis_ms), samples(settings.fall_ms)
-        self.hop_s = self._hop / self.rate
+        self._framing = framing = Framing(settings, self.rate)
+        self._hop, self._delay, self.hop_s = framing.hop, framing.delay, framing.hop / self.rate
         held_s = settings.held_frames * self._hop / self.rate
         self.lookahead_s = self._delay / self.rate + held_s
-        analysis, synthesis = window_pair(self._window, self._hop, self._delay, fall, samples(settings.fade_ms))
+        analysis, synthesis = framing.windows(settings.window_ms, settings.fade_ms)
         self._stft = StreamingStft(len(array), analysis, OFFSET_S * self.rate)
         self._overlap_add = OverlapAdd(self._outputs, synthesis, self._hop)
+        self._stillness = Stillness(self.rate, self._hop)
+        self._may_rest = injection and not (settings.plain or linear)  # the others promise output at all times
         self._health = Health(array.positions, self._hop, self.rate)
         self._echo = EchoStage(
-            array, self.rate, self._hop, samples(BLOCK_MS), loopback=not no_reference, masks=not linear
+            array, self.rate, self._hop, framing.samples(BLOCK_MS), loopback=not no_reference, masks=not linear
         )
-        self._calibrator = Calibrator(array.positions, self.rate / self._window, self._window // 2 + 1, self.hop_s)
+        self._calibrator = Calibrator(array.positions, framing.bin_hz, framing.bins, self.hop_s)
         self._localiser = None
         if injection:
             tracking = TrackerSettings.of(
@@ -173,7 +167,7 @@ class Separator:
                 array,
                 self.rate,
                 tracking,
-                part=samples(STEP_MS) // PARTS,
+                part=framing.samples(STEP_MS) // PARTS,
                 band_hz=settings.band_hz,
                 elevation=settings.elevation,
                 admits_early=not settings.plain,
@@ -181,7 +175,7 @@ class Separator:
                 ignored_deg=ignored,
             )
         self._core, self._earlier_updates = self._new_core(), 0
-        self._speech = self._new_speech(tick, fall, voices) if voices else None
+        self._speech = self._new_speech(voices) if voices else None
         self.lookahead_s += self._speech.filter.held_s if self._speech else 0
 
         self._pending = np.zeros((len(array), self._hop), np.float32)  # the hop that is being filled
@@ -193,7 +187,7 @@ class Separator:
         self._flushed = self._sector_lifted = False
         self._warnings: list[str] = []
         self._awaits_talker = injection
-        self._warm_up()
+        self._warm_up(loopback=bool(array.reference) and not no_reference)
         if self._localiser:
             self._follow(self._localiser)
         self._pass_to_speech()  # of no samples, so that there is a result to take before the first hop
@@ -269,7 +263,8 @@ class Separator:
                 the device's layout, or are the microphones alone; see `MicArray.pick`.
             reference: (samples,) or (samples, 1 or 2): what the loudspeaker was sent meanwhile, at the same rate. Its
                 echo, which may come up to 0.5 s later, is cancelled. None stands for the array's loopback channels if
-                the block has them, and else for silence.
+                the block has them, and else for silence. The first call with a reference loads or compiles the
+                canceller's kernels: a live program can make it beforehand, with no samples.
 
         Returns:
             The output that follows the previous result's. It ends up to `lookahead_s` before the input does.
@@ -280,6 +275,8 @@ class Separator:
         if self._flushed:
             raise StreambssError("This Separator has been flushed. Make a new one for more audio.")
         block, playback = self._echo.split(block, reference)
+        if reference is not None:
+            warm_up_playback()
         taken = 0
         while taken < len(block):
             piece = block[taken : taken + self._hop - self._waiting]
@@ -290,14 +287,7 @@ class Separator:
             self._received += len(piece)
             self._waiting = self._received % self._hop
             if not self._waiting:
-                self._check_input()
-                self._echo.cancel(self._pending, self._health.usable)
-                self._check_state()
-                if self._localiser:
-                    self._events += self._localise(self._localiser)
-                self._separate_hop()
-                self._pass_to_speech()
-                self._explain_absence(ended=False)
+                self._take_hop()
         return self._result()
 
     def flush(self) -> Result:
@@ -312,6 +302,7 @@ class Separator:
             while (self.frames + 1) * self._hop - self._delay < self._received:
                 self._pending[:, self._waiting :] = self._stft.offsets[:, None]
                 self._waiting = 0
+                self._stft.slide(self._pending)
                 self._separate_hop()
             self._drain()
             self._explain_absence(ended=True)
@@ -320,9 +311,7 @@ class Separator:
         return self._result()
 
     def _new_core(self) -> Core:
-        frames = Frames(
-            self._calibrator.positions, self._health.usable, self.rate / self._window, self._window // 2 + 1
-        )
+        frames = Frames(self._calibrator.positions, self._health.usable, self._framing.bin_hz, self._framing.bins)
         return Core(
             frames,
             self._settings,
@@ -333,11 +322,10 @@ class Separator:
             pool=self._pool,
         )
 
-    def _new_speech(self, tick: int, fall: int, voices: Voices) -> SpeechStage:
+    def _new_speech(self, voices: Voices) -> SpeechStage:
         speech: StreamedSpeech | RefinedSpeech
         if self._settings.live:
-            fade = FADE_MS // TICK_MS * tick if self._settings.fade_ms else 0
-            windows = window_pair(WINDOW_MS // TICK_MS * tick, self._hop, self._delay, fall, fade)
+            windows = self._framing.windows(WINDOW_MS, FADE_MS if self._settings.fade_ms else 0)
             stream = SpeechStream(len(self.array), self._outputs, self.rate, self._hop, windows)
             lag = self._delay - self._hop
             speech = StreamedSpeech(stream, self.array.positions, self._outputs, lag, plain=self._settings.plain)
@@ -347,25 +335,37 @@ class Separator:
         sizes = Sizes(rate=self.rate, hop=self._hop, columns=self._outputs, slots=self.slots)
         return self._stage_type(speech, voices, self._settings, sizes)
 
-    def _warm_up(self) -> None:
-        """Compile or load every kernel now, by running copies of the parts that are then thrown away."""
-        core, rng = self._new_core(), np.random.default_rng(0)
-        health, stft, overlap_add = copy.deepcopy((self._health, self._stft, self._overlap_add))
-        core.inject(0, np.array([1.0, 0, 0]))
-        while not core.online.updates:
-            hop = rng.standard_normal((len(self.array), self._hop), np.float32)
-            health.check(hop)
-            overlap_add.expect(hop[0])
-            overlap_add.add(core.push(stft.push(hop)), self._owners)
-        overlap_add.add(core.drain(), self._owners)
-        warm_up_echo()
+    def _warm_up(self, loopback: bool) -> None:
+        parts = self._health, self._stft, self._stillness, self._overlap_add
+        warm_up_models(self._new_core(), parts, (len(self.array), self._hop), self._outputs)
+        if loopback:
+            warm_up_playback()
         if self._localiser:
             self._localiser.warm_up()
         if self._speech:
             warm_up_speech()
 
+    def _take_hop(self) -> None:
+        self._check_input()
+        self._echo.cancel(self._pending, self._health.usable)
+        self._stft.slide(self._pending)
+        if self._may_rest and not self._is_busy():
+            self._stillness.push(self._stft.samples)
+        else:
+            self._stillness.disturb()
+        if not self._stillness.holds:
+            self._check_state()
+        if self._localiser:
+            self._events += self._localise(self._localiser)
+        self._separate_hop()
+        self._pass_to_speech()
+        self._explain_absence(ended=False)
+
+    def _is_busy(self) -> bool:
+        return any(talker.active for talker in self._talkers) or bool(self._speech and self._speech.is_busy)
+
     def _check_input(self) -> None:
-        if self._health.check(self._pending):  # microphones have failed or returned
+        if self._health.check(self._pending, self._stillness.holds):  # microphones have failed or returned
             self._calibrator.use(self._health.usable)
             if self._speech:
                 self._speech.filter.use(self._health.usable)
@@ -392,6 +392,7 @@ class Separator:
     def _renew_models(self) -> None:
         """Start the models afresh; the talkers stay."""
         self._drain()
+        self._stillness.disturb()  # the new models have the noise to learn
         self._earlier_updates, self._core = self.updates, self._new_core()
         self._sources.renew(self._core)
 
@@ -401,7 +402,8 @@ class Separator:
     def _localise(self, localiser: Localiser) -> tuple[Talker, ...]:
         """The events of this hop: at the end of a step, or as soon as a newcomer is found."""
         localiser.music.gains = self._calibrator.gains
-        progress = localiser.push(self._pending, self._echo.latest, doubtful=self._echo.is_unsettled)
+        echo, still = self._echo, self._stillness.holds
+        progress = localiser.push(self._pending, echo.latest, doubtful=echo.is_unsettled, still=still)
         return () if progress is Progress.NONE else self._follow(localiser)
 
     def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
@@ -429,23 +431,20 @@ class Separator:
 
     def _separate_hop(self) -> None:
         """The pending hop's way: STFT, calibration, the models, and the inverse STFT."""
-        spectra = self._stft.push(self._pending)
-        if self._localiser and not self._settings.plain:
-            if self._calibrator.push(spectra):
-                self._localiser.tracker.mark_unconfirmed()
-                self._rewire()
-            spectra *= self._calibrator.weights
         reference = self._health.usable.argmax()  # the first usable microphone
+        spectra = None if self._stillness.holds else self._calibrated(self._stft.spectra())
         self._overlap_add.expect(self._stft.samples[reference, -self._delay :][: self._hop])
         self._echo.expect()
         frames = self._echo.withhold(self._core.push(spectra, self._shedding))
+        if spectra is not None and frames and self._stillness.is_learning and not self._speech:
+            self._stillness.weigh(frames[0][:-1][self._owners > 0], spectra[reference])
         if self._speech:
             active = np.zeros(self._outputs, bool)
             active[[talker.slot for talker in self._talkers if talker.active]] = True
             hop = Hop(
                 samples=self._pending,
                 frames=frames,
-                heard=spectra[reference],
+                heard=None if spectra is None else spectra[reference],
                 owners=self._owners,
                 active=active,
                 thinning=THINNING[self._shedding],
@@ -456,6 +455,14 @@ class Separator:
         self._overlap_add.add(frames, self._owners)
         self.frames += 1
 
+    def _calibrated(self, spectra: np.ndarray) -> np.ndarray:
+        if self._localiser and not self._settings.plain:
+            if self._calibrator.push(spectra):
+                self._localiser.tracker.mark_unconfirmed()
+                self._rewire()
+            spectra *= self._calibrator.weights
+        return spectra
+
     def _explain_absence(self, ended: bool) -> None:
         """Say once why nobody is found, if nobody ever was."""
         if not (self._awaits_talker and self._localiser) or any(t.evidence for t in self._localiser.tracker.tracks):
@@ -465,10 +472,10 @@ class Separator:
             self._awaits_talker = False
             self._warnings.append(reason)
 
-    def _source_result(self) -> Result:
+    def _source_result(self, warnings: tuple[str, ...] = (), candidates: tuple[Candidate, ...] = ()) -> Result:
         """The models' output since the last call. Its talkers are the localiser's tracks."""
         events, self._events = tuple(self._events), []
-        return Result(*self._overlap_add.take(self._received), self._talkers, events, warnings=())
+        return Result(*self._overlap_add.take(self._received), self._talkers, events, warnings, candidates)
 
     def _pass_to_speech(self) -> None:
         """Once for each hop, so that what the speech stage tells the tracker never depends on the blocks' lengths."""
@@ -487,5 +494,6 @@ class Separator:
         faults = *self._health.take_warnings(), *self._echo.take_warnings(), *self._calibrator.take_warnings()
         warnings, self._warnings = (*faults, *self._warnings), []
         candidates: tuple[Candidate, ...] = self._localiser.candidates if self._localiser else ()
-        result = self._speech.take() if self._speech else self._source_result()
-        return replace(result, warnings=warnings, candidates=candidates)
+        if self._speech:
+            return replace(self._speech.take(), warnings=warnings, candidates=candidates)
+        return self._source_result(warnings, candidates)

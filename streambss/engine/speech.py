@@ -20,7 +20,7 @@ class Hop(NamedTuple):
 
     samples: np.ndarray  # (mics, samples)
     frames: list[np.ndarray]  # the slots' spectra, as `Core.push` returns them
-    heard: np.ndarray  # the spectrum of the first usable microphone
+    heard: np.ndarray | None  # the spectrum of the first usable microphone; None if the room is still
     owners: np.ndarray  # (slots,)
     active: np.ndarray  # (slots,)
     thinning: int  # one costly update in how many there is time for
@@ -28,7 +28,7 @@ class Hop(NamedTuple):
 
     def flags(self) -> np.ndarray:
         """`active` and then `lifted`, for each sample."""
-        return np.tile(np.append(self.active, self.lifted), (self.samples.shape[1], 1))
+        return np.array([[*self.active.tolist(), self.lifted]]).repeat(self.samples.shape[1], 0)
 
 
 class Filtered(NamedTuple):
@@ -58,7 +58,8 @@ class StreamedSpeech:
     def hear(self, hop: Hop) -> None:
         self._mixture.add((hop.samples * self._usable[:, None]).T)
         self._flags.add(hop.flags())
-        speech = self._stream.push(hop.samples, self._powers(hop), hop.owners, hop.active, hop.thinning).T
+        powers = None if hop.heard is None else self._powers(hop, hop.heard)
+        speech = self._stream.push(hop.samples, powers, hop.owners, hop.active, hop.thinning).T
         self._speech.add(speech[self._lag :])
         self._lag = max(0, self._lag - len(speech))
 
@@ -71,12 +72,12 @@ class StreamedSpeech:
         guide = Guide(mixture, images, rest, result.owners, active=flags[:, :-1], lifted=flags[:, -1])
         return Filtered(replace(result, audio=self._speech.take(len(result.rest))), result.audio, guide)
 
-    def _powers(self, hop: Hop) -> np.ndarray:
+    def _powers(self, hop: Hop, heard: np.ndarray) -> np.ndarray:
         """Of each slot and the rest, in the engine's bins."""
         if self._plain:
-            return np.outer(np.append(hop.active, True), np.ones(len(hop.heard)))
+            return np.outer(np.append(hop.active, True), np.ones(len(heard)))
         talkers = hop.frames[0][:-1] * (hop.owners > 0)[:, None]
-        powers = np.square(np.abs(np.vstack([talkers, hop.heard - talkers.sum(0)])), dtype=float)
+        powers = np.square(np.abs(np.vstack([talkers, heard - talkers.sum(0)])), dtype=float)
         return np.where(np.isfinite(powers), powers, 0)
 
 
@@ -120,7 +121,7 @@ class RefinedSpeech:
         mixture, images, rest, owners, flags = (queue.peek(length) for queue in queues)
         audio, tails = np.zeros((count, self._slots), np.float32), {}
         seats = _backdated(owners)[start:end]
-        if seats.any():
+        if seats.any() and images.any():  # a still room has no images
             guide = Guide(mixture, images, rest[:, 0], owners, active=flags[:, :-1], lifted=flags[:, -1])
             refiner = Refiner(guide, self.positions, self._rate)
             for number in np.unique(seats[seats > 0]).tolist():

@@ -46,10 +46,16 @@ class SpeechStage:
         self._named, self._names = self._identifier.best, dict[int, str]()
         self._done: list[Result] = []
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether there is speech at the microphone, or a turn is under way."""
+        return self.microphone.hears_speech or self._identifier.has_open_turns
+
     def hear(self, hop: Hop, reference: int) -> None:
         """`reference` is a microphone that works."""
         self.filter.hear(hop)
-        self.microphone.push(hop.samples[reference])
+        if hop.heard is not None:
+            self.microphone.push(hop.samples[reference])
         self._heard.append((hop.active, self.microphone.hears_speech))
 
     def push(self, result: Result, pinned: Collection[int], now_s: float, ended: bool) -> None:

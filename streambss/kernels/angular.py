@@ -32,7 +32,7 @@ def assign(
     (blocks, frames, K, 16).
     """
     P, mics, classes = scratch.packed, len(scratch.system), presence.shape[1]
-    forms = np.empty((classes, P.shape[2]), np.float32)
+    forms = scratch.classes
     for b in range(len(z)):
         for t in range(len(presence)):
             trace = outer(z, b, t, mics, P) + TINY

@@ -32,7 +32,7 @@ def steer(
     With that length, the MVDR beamformer for a and N is Souden's, N^-1 T_target r / tr(N^-1 T_target).
     """
     P, mics = scratch.packed, len(scratch.system)
-    interference = P[1:].reshape((1, 1, *P.shape[1:]))
+    interference = scratch.matrix
     zero = total(zeros(ROWS))
     for b in range(len(R)):
         for q in range(0, P.shape[1], TILE):
@@ -79,22 +79,22 @@ def beamform(
     `variances` are (blocks, frames, K, 16), and `floors` (frames, K). A class whose floor is 0 is left out.
     """
     P, S, mics, classes = scratch.packed, scratch.system, len(scratch.system), R.shape[1]
-    interference = P.reshape((1, *P.shape))
-    scales = np.empty((2, classes, P.shape[2]), np.float32)
+    interference, scales = scratch.matrix, scratch.classes
     zero = total(zeros(ROWS))
     for b in range(len(z)):
         for k in range(classes):
-            store(scales, (0, k), mean_diagonal(R, b, k, mics))
+            store(scales, (k,), mean_diagonal(R, b, k, mics))
         for t in range(*span):
             for k in range(classes):
-                mean = load(scales, (0, k))
-                store(scales, (1, k), load(variances, (b, t, k)) / (mean + 1e-12 * load(variances, (b, t, k))))
+                mean = load(scales, (k,))
+                variance = load(variances, (b, t, k))
+                store(scales, (classes + k,), variance / (mean + 1e-12 * variance))
             for q in range(0, P.shape[1], TILE):
                 rows = zeros(ROWS)
                 for k in range(classes):
                     if k != target and floors[t, k]:
-                        rows += load(R, (b, k, q), ROWS) * (load(scales, (1, k)) + floors[t, k])
-                store(P, (0, q), rows)
+                        rows += load(R, (b, k, q), ROWS) * (load(scales, (classes + k,)) + floors[t, k])
+                store(interference, (0, 0, q), rows)
             unpack(interference, 0, 0, LOADING, S)
             for i in range(mics):
                 store(S, (i, mics), cload(z, (b, t, i)))

@@ -32,6 +32,7 @@ def update_bins(
     factors: Factors,
     memory: Memory,
     anchors: Anchors,
+    lengths: np.ndarray,
     scratch: Scratch,
     V: np.ndarray,
     work: np.ndarray,
@@ -50,7 +51,8 @@ def update_bins(
 
     With `column` at ALL_COLUMNS, IP updates all of Q; otherwise one ISS step updates that column of its inverse. The
     first `leaving` of `frames` go into the memory, and `count` is the frames' worth of the memory and the others
-    together. V (M (M + 1) / 2, M, 2, 16) and `work` (2, M, M, 2, 16) are working space.
+    together. V (M (M + 1) / 2, M, 2, 16) and `work` (2, M, M, 2, 16) are working space. `lengths` (blocks, M, 16) gets
+    |a_m|^2 / M, for the columns a_m of Q's inverse.
     """
     X, P, Q, A = spatial
     W = factors.W
@@ -91,6 +93,8 @@ def update_bins(
 
         # Step 5.
         invert_transposed(Q[b], A[b], work[0], mics)
+        for m in range(len(mics)):
+            store(lengths, (b, m), total(power(cload(A, (b, m), mics))) / len(mics))
         project(X, Q, P, frames, (b, b + 1), mics)
         update_bases(P, factors, past_bases, chosen, frames, leaving, forgetting, b, precisions, terms, mics, bases)
 

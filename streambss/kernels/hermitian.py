@@ -31,15 +31,21 @@ from streambss.kernels.matrices import TINY
 class Scratch(NamedTuple):
     """Working space for the kernels on packed matrices. It also tells them M."""
 
-    packed: np.ndarray  # (2, rows, 16)
+    packed: np.ndarray  # (1, rows, 16)
+    matrix: np.ndarray  # (1, 1, rows, 16)
+    classes: np.ndarray  # (2 K, 16)
     system: np.ndarray  # (M, 2 M', 2, 16), where M' is M in whole tiles
     solution: np.ndarray  # (M, M', 2, 16)
 
 
-def scratch_for(mics: int) -> Scratch:
-    width = tiled(mics)
+def scratch_for(mics: int, classes: int) -> Scratch:
+    width, rows = tiled(mics), tiled(mics**2)
     return Scratch(
-        aligned(2, tiled(mics**2), WIDTH), aligned(mics, 2 * width, 2, WIDTH), aligned(mics, width, 2, WIDTH)
+        packed=aligned(1, rows, WIDTH),
+        matrix=aligned(1, 1, rows, WIDTH),
+        classes=aligned(2 * classes, WIDTH),
+        system=aligned(mics, 2 * width, 2, WIDTH),
+        solution=aligned(mics, width, 2, WIDTH),
     )
 
 
@@ -119,7 +125,7 @@ def accumulate(
 @kernel
 def invert(matrices: np.ndarray, k: int, loading: float, inverses: np.ndarray, scratch: Scratch) -> None:
     """The inverse of matrix k in each block, at a determinant of 1, with the entries off its diagonal doubled."""
-    _, S, X = scratch
+    S, X = scratch.system, scratch.solution
     mics, first = X.shape[:2]
     zero = total(zeros(ROWS))
     for b in range(len(matrices)):

@@ -5,7 +5,7 @@ As NumPy calls they would cost a small array more than its models do. A `hop` is
 
 import numpy as np
 
-from streambss.kernels.caching import cached_njit
+from streambss.kernels.decorators import loop_kernel as loop_kernel
 from streambss.kernels.layout import WIDTH
 
 LOUDEST = 4  # times the mixture's power in the same frame. Sources may cancel a little, but not by more than this
@@ -13,29 +13,25 @@ JUMP = 50  # times a hop's mean deviation: no sound moves a hop's mean this far 
 COPY = 1 - 1e-9  # a squared correlation above this takes the same signal, since real microphones have their own noise
 SOUND, SILENT = -1, -2  # in place of the microphone that one repeats
 
-# For kernels that are plain loops, with no `Lanes`. Sums may be reordered, so that they vectorise.
-loop_kernel = cached_njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-
 
 @loop_kernel
-def all_below(hop: np.ndarray, limit: float) -> bool:
-    """Whether every sample is a number smaller than `limit`."""
-    count = 0
+def peak(hop: np.ndarray) -> float:
+    """The greatest magnitude of `hop`, viewed as 32-bit integers. In that order, NaN lies beyond infinity."""
+    most = np.int32(0)
     for channel in range(len(hop)):
         for i in range(hop.shape[1]):
-            count += abs(hop[channel, i]) < limit
-    return count == hop.size
+            most = max(most, np.int32(hop[channel, i] & 0x7FFFFFFF))
+    return np.int32(most).view(np.float32)
 
 
 @loop_kernel
-def find_faults(hop: np.ndarray, dead_power: float, centred: np.ndarray, faults: np.ndarray) -> bool:
+def find_faults(hop: np.ndarray, dead_power: float, centred: np.ndarray, powers: np.ndarray, faults: np.ndarray) -> int:
     """Write each microphone's fault to `faults`: SOUND, SILENT, or the earlier microphone that it repeats.
 
-    A microphone is silent below `dead_power` times the median power. `centred` gets the hop less each channel's mean.
-    Returns False if no microphone hears anything.
+    A microphone is silent below `dead_power` times the median power. `centred` gets the hop less each channel's mean,
+    and `powers` its sums of squares. Returns the number of faults.
     """
     mics, samples = hop.shape
-    powers = np.zeros(mics)
     for m in range(mics):
         mean = power = 0.0
         for i in range(samples):
@@ -43,33 +39,25 @@ def find_faults(hop: np.ndarray, dead_power: float, centred: np.ndarray, faults:
         mean /= samples
         for i in range(samples):
             centred[m, i] = hop[m, i] - mean
-            power += centred[m, i] ** 2
+            power += centred[m, i] * centred[m, i]
         powers[m] = power
-    typical = 0.0  # the median, or the greater of two
-    for power in powers:
-        if 2 * (powers < power).sum() <= mics:
-            typical = max(typical, power)
+    typical, count = 0.0, 0  # the median, or the greater of two
+    for m in range(mics):
+        fainter = 0
+        for other in range(mics):
+            fainter += powers[other] < powers[m]
+        if 2 * fainter <= mics and powers[m] > typical:
+            typical = powers[m]
     for m in range(mics):
         faults[m] = SILENT if powers[m] <= dead_power * typical else SOUND
         for other in range(m):
             product = 0.0
             for i in range(samples):
                 product += centred[m, i] * centred[other, i]
-            if faults[m] == SOUND and product**2 > COPY * powers[m] * powers[other] > 0:
+            if faults[m] == SOUND and product * product > COPY * powers[m] * powers[other] > 0:
                 faults[m] = other
-    return powers.sum() > 0
-
-
-@loop_kernel
-def flat_tops(hop: np.ndarray, level: float) -> int:
-    """How many samples lie beyond `level` and repeat the one before. -1 if no sample lies beyond it at all."""
-    beyond = repeats = 0
-    for channel in range(len(hop)):
-        for i in range(1, hop.shape[1]):
-            high = abs(hop[channel, i]) > level
-            beyond += high
-            repeats += high & (hop[channel, i] == hop[channel, i - 1])
-    return repeats if beyond else -1
+        count += faults[m] != SOUND
+    return count
 
 
 @loop_kernel
@@ -83,12 +71,11 @@ def slide_window(
     """
     count, kept = hop.shape[1], samples.shape[1] - hop.shape[1]
     for m in range(len(hop)):
-        row, later, fresh = samples[m], samples[m, count:], frame[m, kept:]
         for i in range(kept):
-            frame[m, i] = later[i]
+            frame[m, i] = samples[m, np.uintp(count + i)]
         mean = spread = 0.0
         for i in range(count):
-            fresh[i] = hop[m, i]
+            frame[m, np.uintp(kept + i)] = hop[m, i]
             mean += hop[m, i]
         mean /= count
         for i in range(count):
@@ -96,28 +83,32 @@ def slide_window(
         jumped = abs(mean - offsets[m]) > JUMP * spread / count
         offsets[m] = mean if jumped else offsets[m] + smoothing * (mean - offsets[m])
         offset = np.float32(offsets[m])
-        for i in range(len(row)):
-            row[i] = frame[m, i]
-            frame[m, i] = (row[i] - offset) * window[i]
+        for i in range(len(window)):
+            samples[m, i] = frame[m, i]
+            frame[m, i] = (frame[m, i] - offset) * window[i]
 
 
 @loop_kernel
-def overlap_add(frames: np.ndarray, window: np.ndarray, sums: np.ndarray, done: np.ndarray) -> None:
-    """The overlap-add of an inverse STFT. `frames` (channels, length) is overwritten.
+def overlap_add(
+    frames: np.ndarray, channels: np.ndarray, window: np.ndarray, sums: np.ndarray, done: np.ndarray
+) -> None:
+    """The overlap-add of an inverse STFT. `frames` has a row for each of `channels`.
 
-    The end of each frame is multiplied by the synthesis `window` and added to `sums` (channels, window length). Their
-    first hop is then complete, and is shifted out into `done` (channels, hop).
+    The end of each frame is multiplied by the synthesis `window` and added to `sums` (all channels, window length).
+    Their first hop is then complete, and is shifted out into `done` (all channels, hop).
     """
-    count = done.shape[1]
-    for m in range(len(sums)):
-        end = frames[m, frames.shape[1] - len(window) :]
+    count, start = done.shape[1], frames.shape[1] - len(window)
+    for row in range(len(channels)):
+        m = np.uintp(channels[row])
         for i in range(len(window)):
-            end[i] = sums[m, i] + end[i] * window[i]
+            sums[m, i] += frames[row, np.uintp(start + i)] * window[i]
+    for m in range(len(sums)):
         for i in range(count):
-            done[m, i] = end[i]
-        later = end[count:]
-        for i in range(len(later)):
-            sums[m, i] = later[i]
+            done[m, i] = sums[m, i]
+        for i in range(len(window) - count):
+            sums[m, i] = sums[m, np.uintp(count + i)]
+        for i in range(len(window) - count, len(window)):
+            sums[m, np.uintp(i)] = 0
 
 
 @loop_kernel
@@ -127,7 +118,7 @@ def split_parts(spectra: np.ndarray, parts: np.ndarray) -> float:
     for m in range(len(spectra)):
         for f in range(parts.shape[2]):
             power += np.float64(spectra[m, f].real) ** 2 + np.float64(spectra[m, f].imag) ** 2
-    level = np.sqrt(power / parts[0].size)
+    level = np.sqrt(power / (len(spectra) * parts.shape[2]))
     if level < 1e-30:
         return 0.0
     scale = np.float32(1 / level)
@@ -148,9 +139,35 @@ def join_parts(images: np.ndarray, level: float, heard: np.ndarray, spectra: np.
         most += LOUDEST * (np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
     for n in range(len(spectra)):
         energy = 1e-200
-        for part in images[n].ravel():
-            energy += np.float64(part) ** 2
+        for b in range(images.shape[1]):
+            for lane in range(WIDTH):
+                energy += np.float64(images[n, b, 0, lane]) ** 2 + np.float64(images[n, b, 1, lane]) ** 2
         gain = min(level, np.sqrt(most / energy))
         for b in range(images.shape[1]):
             for lane in range(WIDTH):
                 spectra[n, WIDTH * b + lane] = complex(images[n, b, 0, lane] * gain, images[n, b, 1, lane] * gain)
+
+
+@loop_kernel
+def follow_bands(
+    spectra: np.ndarray, share: float, pace: float, means: np.ndarray, smoothed: np.ndarray
+) -> tuple[float, float, float]:
+    """Compare the power p of `spectra` (mics, bins) with its `means` (bands, bins in each), which begin at bin 2.
+
+        ratio = a band's mean of p / means,    means += share (p - means),    smoothed += pace (ratio - smoothed)
+
+    A `pace` of 0 resets `smoothed` to 1. Returns the highest ratio, and the highest and lowest of `smoothed`.
+    """
+    sudden, highest, lowest = 0.0, 0.0, 1e300
+    for band in range(len(means)):
+        ratio = 0.0
+        for f in range(means.shape[1]):
+            power = 1e-200
+            for m in range(len(spectra)):
+                value = spectra[m, np.uintp(2 + band * means.shape[1] + f)]
+                power += np.float64(value.real) * value.real + np.float64(value.imag) * value.imag
+            ratio += power / (means[band, f] + 1e-300) / means.shape[1]
+            means[band, f] = (1 - share) * means[band, f] + share * power
+        level = smoothed[band] = smoothed[band] + pace * (ratio - smoothed[band]) if pace else 1.0
+        sudden, highest, lowest = max(sudden, ratio), max(highest, level), min(lowest, level)
+    return sudden, highest, lowest

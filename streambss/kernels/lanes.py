@@ -17,11 +17,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from streambss.kernels.caching import cached_njit
+from streambss.kernels.decorators import inlined as inlined
+from streambss.kernels.decorators import kernel as kernel
 from streambss.kernels.layout import WIDTH
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
@@ -30,11 +31,6 @@ _ROOT_HALF_BITS = 0x3F3504F3  # the float32 nearest to the square root of a half
 _FUSE = ("contract", "nsz")  # allows fused multiply-adds, and keeps NaN and infinity meaningful
 
 Row = tuple[Any, ...]  # LLVM vectors: (real,) or (real, imaginary)
-
-# A kernel that is not inlined exists once alone and once within each caller, rounding differently. Which of them runs
-# depends on what was compiled and what was loaded, so the same input would not always give the same output.
-kernel = cached_njit(nogil=True, forceinline=True, error_model="numpy")
-inlined = njit(nogil=True, forceinline=True, error_model="numpy")
 
 
 class Lanes(types.Type):

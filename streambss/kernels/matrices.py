@@ -15,7 +15,6 @@ from streambss.kernels.lanes import (
     load,
     maximum,
     power,
-    real,
     store,
     total,
     where_above,
@@ -24,22 +23,6 @@ from streambss.kernels.lanes import (
 from streambss.kernels.layout import WIDTH, Size
 
 TINY = 1e-30  # keeps a divisor above 0, and is still a normal float32
-
-
-@kernel
-def invert_positive(S: np.ndarray, mics: Size) -> None:
-    """Invert a positive definite matrix in place, by Gauss-Jordan elimination, which needs no pivoting here."""
-    zero = total(czeros(mics))
-    for k in range(len(mics)):
-        scale = 1 / maximum(real(cload(S, (k, k))), TINY)
-        store(S, (k, k), zero + 1)
-        pivot = cload(S, (k,), mics) * scale
-        for i in range(len(mics)):
-            if i != k:
-                factor = cload(S, (i, k))
-                store(S, (i, k), zero)
-                store(S, (i,), cload(S, (i,), mics) - factor * pivot)
-        store(S, (k,), pivot)
 
 
 @inlined

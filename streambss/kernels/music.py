@@ -7,30 +7,38 @@ leading eigenvector u spans the signal subspace. For a steering vector a of unit
 
 A bin's `fit` is the greatest |a^H u|^2 of any direction, and its `dominance` is u's eigenvalue over the trace of C.
 Both are 1 for a single plane wave. The kernels run in this order: `cut_snapshots`, (an FFT), `balance`, (whitening),
-`principal_vectors`, `scan`, `sharpen`, `weigh_bins`, `share_votes`.
+`principal_vectors`, `scan`, `weigh_bins`, `tally`, `share_votes`.
 
 Shapes count M microphones, S snapshots and T frames. Bins are a plain axis, or blocks of 16. Terms such as 1e-200 only
 keep quotients finite and sums clear of denormal numbers.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
-from streambss.kernels.hops import loop_kernel
+from streambss.kernels.decorators import loop_kernel
 from streambss.kernels.lanes import (
     cload,
     conj,
     czeros,
+    imag,
+    inlined,
+    join,
     kernel,
     load,
     maximum,
     power,
+    real,
+    spread,
     sqrt,
     store,
     total,
     where_above,
     zeros,
 )
-from streambss.kernels.layout import Size
+from streambss.kernels.layout import Size, size
 from streambss.kernels.matrices import TINY
 
 AUDIBLE = 3  # times the noise floor: 5 dB, which steady noise seldom reaches
@@ -40,6 +48,8 @@ SETTLING_FRAMES = 6  # of sound, before the noise floor is measured
 ECHO_SMOOTHING = 0.25  # a bin's power over the last four frames or so stands for its reverberation
 POWER_SMOOTHING = 0.2  # of the power whose minimum is the noise floor, so that one chance dip does not set it
 POWER_STEPS = 3  # of the power method. It converges fast in the bins that matter, where one eigenvalue dominates
+TILE = 4  # directions that are summed side by side. Arrays over directions are padded to whole tiles with zeros
+ROWS = size(TILE)
 
 # The odds that a bin points the wrong way are modelled as ODDS (misfit^2 spill)^SHAPE_EXPONENT / onset^ONSET_EXPONENT.
 # `tools/experiments/fit_bin_weights.py` fits this form by logistic regression, and does not reproduce these numbers.
@@ -57,9 +67,9 @@ def cut_snapshots(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, s
     """Window a piece of `samples` (M, samples) from each of `starts` (S,), into `snapshots` (M, S, length)."""
     for m in range(len(samples)):
         for s in range(len(starts)):
-            piece = samples[m, starts[s] :]
+            start = starts[s]
             for i in range(len(window)):
-                snapshots[m, s, i] = piece[i] * window[i]
+                snapshots[m, s, i] = samples[m, np.uintp(start + i)] * window[i]
 
 
 @loop_kernel
@@ -78,32 +88,38 @@ def balance(
     is a running mean of each one's share of the power, summed over the bins, and each is scaled by one over its root.
     `power` (T, bins) gets the unscaled power of each frame's `stride` newest snapshots, summed over the `usable` (M,).
     """
-    mics, count = spectra.shape[:2]
-    power[:] = 0
-    shares, newest = np.zeros(mics), count - stride * len(power)
+    mics, count = len(spectra), spectra.shape[1]
+    newest, loudest, strongest = count - stride * len(power), 0.0, 0.0
     for m in range(mics):
         for s in range(count):
             for f in range(len(bins)):
                 value = spectra[m, s, np.uintp(bins[f])]
                 parts[0, m, s, f], parts[1, m, s, f] = value.real, value.imag
-            if usable[m] and s >= newest:
-                row = power[(s - newest) // stride]
+    for t in range(len(power)):
+        for f in range(len(bins)):
+            power[t, f] = 0
+        for m in range(mics):
+            for s in range(newest + stride * t, newest + stride * (t + usable[m])):
                 for f in range(len(bins)):
-                    row[f] += np.float64(parts[0, m, s, f]) ** 2 + np.float64(parts[1, m, s, f]) ** 2
-    loudest = power.max()
-    inverse = 1 / (power + 1e-20 * loudest + 1e-200)
+                    re, im = np.float64(parts[0, m, np.uintp(s), f]), np.float64(parts[1, m, np.uintp(s), f])
+                    power[t, f] += re * re + im * im
+        for f in range(len(bins)):
+            loudest = power[t, f] if power[t, f] > loudest else loudest
     for m in range(mics):
+        share = 0.0
         for s in range(newest, count if usable[m] else 0):
-            row = inverse[(s - newest) // stride]
+            frame = np.uintp((s - newest) // stride)
             for f in range(len(bins)):
-                shares[m] += (np.float64(parts[0, m, s, f]) ** 2 + np.float64(parts[1, m, s, f]) ** 2) * row[f]
-    channel_power += BALANCE_SMOOTHING * (shares - channel_power) + 1e-30
+                re, im = np.float64(parts[0, m, np.uintp(s), f]), np.float64(parts[1, m, np.uintp(s), f])
+                share += (re * re + im * im) / (power[frame, f] + 1e-20 * loudest + 1e-200)
+        channel_power[m] += BALANCE_SMOOTHING * (share - channel_power[m]) + 1e-30
+        strongest = channel_power[m] if channel_power[m] > strongest else strongest
     for m in range(mics):
-        gain = np.float32(
-            np.sqrt(channel_power.max() / channel_power[m] / loudest) if usable[m] and loudest > 1e-60 else 0
-        )
-        parts[0, m] *= gain
-        parts[1, m] *= gain
+        gain = np.float32(math.sqrt(strongest / channel_power[m] / loudest) if usable[m] and loudest > 1e-60 else 0.0)
+        for s in range(count):
+            for f in range(len(bins)):
+                parts[0, m, s, f] *= gain
+                parts[1, m, s, f] *= gain
 
 
 @loop_kernel
@@ -124,7 +140,10 @@ def weigh_bins(
     """
     last, echo, smooth, floor = history[0], history[1], history[2], history[3]
     for t in range(len(power)):
-        sounding = sounding + 1 if power[t].sum() > 0 else 0
+        heard = 0.0
+        for f in range(power.shape[1]):
+            heard += power[t, f]
+        sounding = sounding + 1 if heard > 0 else 0
         for f in range(power.shape[1]):
             now = power[t, f]
             onset = min(max(now / (echo[f] + 1e-200), LEAST_ONSET), MOST_ONSET)
@@ -134,10 +153,32 @@ def weigh_bins(
             if sounding >= SETTLING_FRAMES:
                 floor[f] = min(floor[f] * FLOOR_RISE, smooth[f])
             misfit, spill = CEILING - fit[t, f], CEILING - dominance[t, f]
-            odds = ODDS * np.exp(SHAPE_EXPONENT * np.log(misfit * misfit * spill) - ONSET_EXPONENT * np.log(onset))
+            odds = ODDS * math.exp(
+                SHAPE_EXPONENT * math.log(misfit * misfit * spill) - ONSET_EXPONENT * math.log(onset)
+            )
             audible = now > AUDIBLE * floor[f]
-            weights[0, t, f], weights[1, t, f] = audible / (1 + odds) ** 2, (not audible) / (1 + odds) ** 2
+            weight = 1 / ((1 + odds) * (1 + odds))
+            weights[0, t, f], weights[1, t, f] = audible * weight, (not audible) * weight
     return sounding
+
+
+@loop_kernel
+def tally(
+    best: np.ndarray, weights: np.ndarray, power: np.ndarray, on_axis: np.ndarray, votes: np.ndarray, axial: np.ndarray
+) -> float:
+    """Add each bin's weight to the `votes` (places,) of its `best` place, and return the sum of weight times power.
+
+    `best`, `weights` and `power` are (T, bins). `axial` (T,) gets each frame's votes for the places that are `on_axis`.
+    """
+    voted_power = 0.0
+    for t in range(len(best)):
+        axial[t] = 0
+        for f in range(best.shape[1]):
+            place = np.uintp(best[t, f])
+            votes[place] += weights[t, f]
+            axial[t] += weights[t, f] * on_axis[place]
+            voted_power += weights[t, f] * power[t, f]
+    return voted_power
 
 
 @kernel
@@ -166,62 +207,68 @@ def principal_vectors(X: np.ndarray, stride: int, U: np.ndarray, dominance: np.n
             store(dominance, (t, b), value)
 
 
+@inlined
+def _note(spectra: np.ndarray, b: int, t: int, directions: int, place: int, match: Any, leader: Any) -> Any:
+    """Keep the best match in a place's direction. `leader` is the best match so far, joined with its place."""
+    if place < directions:
+        store(spectra, (b, t, place), match)
+    else:
+        store(spectra, (b, t, place % directions), maximum(match, load(spectra, (b, t, place % directions))))
+    return where_above(match, real(leader), join(match, place), leader)
+
+
 @kernel
 def scan(
     U: np.ndarray,
     steering: np.ndarray,
-    cells: np.ndarray,
-    matches: np.ndarray,
+    pairs: np.ndarray,
+    directions: int,
+    slack: float,
+    spectra: np.ndarray,
     fit: np.ndarray,
     best: np.ndarray,
     mics: Size,
 ) -> None:
-    """Evaluate |a^H u|^2 at every place: a direction, at one of the distances that are searched.
+    """Evaluate |a^H u|^2 at every place: each of the `directions` at the first distance, then each at the next.
 
-    `steering` (blocks, places, M, 2, 16) holds conj(a), and `cells` (places,) the index of each place's direction.
-    `matches` (blocks, T, directions, 16) gets the greatest value in each direction. `fit` gets the greatest of all and
-    `best` its place, both (T, blocks, 16).
+    Plane waves from opposite sides have conjugate steering vectors, and share all their products. Each row of `pairs`
+    is a place, rising, and its opposite or -1. `steering` (blocks, pairs, M, 2, 16) holds conj(a) of the first.
+    `fit` gets the greatest value and `best` its place, both (T, blocks, 16). With the greatest value in each direction
+    as its match, `spectra` (blocks, T, directions, 16) gets the MUSIC spectrum over its peak, sharpened:
+
+        ((1 + slack - fit) / (1 + slack - match))^4
     """
-    matches[:] = 0
-    fit[:] = 0
     for b in range(len(U)):
-        for d in range(len(cells)):
-            a, cell = cload(steering, (b, d), mics), cells[d]
-            for t in range(U.shape[1]):
-                match, record = power(total(a * cload(U, (b, t), mics))), load(fit, (t, b))
-                store(matches, (b, t, cell), maximum(match, load(matches, (b, t, cell))))
-                store(best, (t, b), where_above(match, record, d, load(best, (t, b))))
-                store(fit, (t, b), maximum(match, record))
-
-
-@kernel
-def sharpen(matches: np.ndarray, fit: np.ndarray, slack: float, exponent: int) -> None:
-    """matches <- ((1 + slack - fit) / (1 + slack - matches))^exponent: the MUSIC spectrum over its peak, sharpened."""
-    for b in range(len(matches)):
-        for t in range(matches.shape[1]):
-            least = 1 + slack - load(fit, (t, b))
-            for cell in range(matches.shape[2]):
-                ratio = least / (1 + slack - load(matches, (b, t, cell)))
-                value = ratio
-                for _ in range(exponent - 1):
-                    value *= ratio
-                store(matches, (b, t, cell), value)
+        for t in range(U.shape[1]):
+            u, leader = cload(U, (b, t), mics), total(czeros(mics))
+            for d in range(len(pairs)):
+                a = cload(steering, (b, d), mics)
+                even, odd = total(real(a) * u), total(imag(a) * u)
+                odd = join(0 - imag(odd), real(odd))
+                leader = _note(spectra, b, t, directions, pairs[d, 0], power(even + odd), leader)
+                if pairs[d, 1] >= 0:
+                    leader = _note(spectra, b, t, directions, pairs[d, 1], power(even - odd), leader)
+            store(fit, (t, b), real(leader))
+            store(best, (t, b), imag(leader))
+            for d in range(directions):
+                ratio = (1 + slack - real(leader)) / (1 + slack - load(spectra, (b, t, d)))
+                store(spectra, (b, t, d), (ratio * ratio) * (ratio * ratio))
 
 
 @kernel
 def share_votes(spectra: np.ndarray, weights: np.ndarray, prior: np.ndarray, votes: np.ndarray) -> None:
-    """One EM step for the mixture of directions: votes_d += sum over bins of weight p_d prior_d / sum_e p_e prior_e.
+    """One EM step for the mixture of directions: votes_d += sum over bins of weight p_d / sum_e p_e prior_e.
 
     p is a bin's sharpened MUSIC spectrum, from `spectra` (blocks, T, directions, 16), and `prior` is (directions,).
-    Each row of `weights` (rows, T, blocks, 16) goes to a row of `votes` (rows, directions, 16), whose lanes the caller
-    sums.
+    Each row of `weights` (rows, T, blocks, 16) goes to a row of `votes` (rows, directions, 16). The caller sums its
+    lanes, and multiplies by prior_d.
     """
     for b in range(len(spectra)):
         for t in range(spectra.shape[1]):
-            mass = load(votes, (0,)) * 0 + TINY
-            for d in range(len(prior)):
-                mass += load(spectra, (b, t, d)) * prior[d]
-            for row in range(len(weights)):
-                share = load(weights, (row, t, b)) / mass
-                for d in range(len(prior)):
-                    store(votes, (row, d), load(votes, (row, d)) + share * load(spectra, (b, t, d)) * prior[d])
+            masses = zeros(ROWS) + TINY
+            for d in range(0, len(prior), TILE):
+                masses += load(spectra, (b, t, d), ROWS) * spread(prior, (d,), ROWS)
+            for row in range(len(votes)):
+                share = load(weights, (row, t, b)) / total(masses)
+                for d in range(0, len(prior), TILE):
+                    store(votes, (row, d), load(votes, (row, d), ROWS) + share * load(spectra, (b, t, d), ROWS))

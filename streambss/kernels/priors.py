@@ -89,7 +89,7 @@ def gate_absent(
 
     `block_weights` and `least_gates` are (blocks,). `presence` is (2, N), and its second row is working space.
     """
-    wins = presence[1]
+    all_wins = 0.0
     for n in used:
         won = load(powers, (0, n)) * 0
         for b in range(len(powers)):
@@ -98,9 +98,11 @@ def gate_absent(
                 heard += load(powers, (b, other))
             share = load(powers, (b, n)) / heard + 1e-6
             won += share * share * share * block_weights[b]
-        wins[n] = lane_sum(won)
-    for n in used[:-1]:
-        presence[0, n] = max(wins[n] / wins.sum(), forgetting * presence[0, n])
+        presence[1, n] = lane_sum(won)
+        all_wins += presence[1, n]
+    for i in range(len(used) - 1):
+        n = used[i]
+        presence[0, n] = max(presence[1, n] / all_wins, forgetting * presence[0, n])
         for b in range(len(powers)):
             gate = min(max(presence[0, n] / PRESENT, least_gates[b]), 1.0)
             store(prior, (b, n), load(prior, (b, n)) * gate)

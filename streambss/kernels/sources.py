@@ -204,7 +204,9 @@ def normalise(factors: Factors, past: np.ndarray, used: np.ndarray, scales: np.n
     """Give each basis a mean of 1 and each g a peak of 1, and let H make up for it. `past` may be empty."""
     W, H, G = factors
     for n in used:
-        sums, peak = zeros(bases), G[n].max()
+        sums, peak = zeros(bases), G[n, 0]
+        for m in range(G.shape[1]):
+            peak = max(peak, G[n, m])
         for b in range(len(W)):
             sums += load(W, (b, n), bases)
         store_sums(scales, (0,), sums / (len(W) * WIDTH))
@@ -219,3 +221,29 @@ def normalise(factors: Factors, past: np.ndarray, used: np.ndarray, scales: np.n
         for t in range(len(H)):
             for k in range(len(bases)):
                 H[t, n, k] *= scales[k] * peak
+
+
+@kernel
+def share_powers(
+    P: np.ndarray,
+    lengths: np.ndarray,
+    factors: Factors,
+    used: np.ndarray,
+    t: int,
+    powers: np.ndarray,
+    mics: Size,
+    bases: Size,
+) -> None:
+    """The `powers` of `spatial.wiener_images` without its images, which need Q and its inverse.
+
+    `lengths` (blocks, M, 16) holds |a_m|^2 / M.
+    """
+    W, H, G = factors
+    for b in range(len(P)):
+        variance = zeros(mics) + VARIANCE_FLOOR
+        for n in used:
+            store(powers, (b, n), total(load(W, (b, n), bases) * spread(H, (t, n), bases)))
+            variance += spread(G, (n,), mics) * load(powers, (b, n))
+        heard = load(P, (b, t), mics) * load(lengths, (b,), mics) / variance
+        for n in used:
+            store(powers, (b, n), total(spread(G, (n,), mics) * heard) * load(powers, (b, n)))

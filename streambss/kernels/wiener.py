@@ -8,7 +8,7 @@ Arrays are float32. Bins come in blocks of 16, and a complex array ends in (2, 1
 
     x         (blocks, M, 2, 16)        one whitened STFT frame of M microphones
     v, prior  (blocks, N, 16)           the variances, and the values that they are drawn to (see `priors.py`)
-    R         (blocks, N, M, M, 2, 16)  weighted sums. The R_n of the model is R times `scales`, and has the trace M
+    R         (blocks, N, M, M, 16)     weighted sums, as in `folded.py`. R_n is R times `scales`, and has the trace M
     scales    (blocks, N, 16)
 
 `used` holds the indices of the sources in the model, the argument `blocks` is the (start, stop) of those to work on,
@@ -19,23 +19,26 @@ and `inner(a, b)` is Re(a conj(b)).
 
 import numpy as np
 
+from streambss.kernels.folded import invert_negated, product, turned
 from streambss.kernels.lanes import (
     cload,
-    conj,
-    czeros,
+    imag,
     inner,
     kernel,
+    lane_sum,
     load,
     maximum,
     power,
+    real,
     sqrt,
     store,
     total,
     zeros,
 )
 from streambss.kernels.layout import Size
-from streambss.kernels.matrices import TINY, invert_positive
+from streambss.kernels.matrices import TINY
 
+NEGLIGIBLE = 1e-3  # a source's weights, summed over a block, below which a frame teaches it nothing
 LOADING = 2e-5  # of Sigma's mean diagonal, added to it: keeps its inverse within the precision of float32
 
 
@@ -53,7 +56,8 @@ def filter_frame(
     images: np.ndarray,
     powers: np.ndarray,
     blocks: tuple[int, int],
-    work: np.ndarray,
+    S: np.ndarray,
+    vectors: np.ndarray,
     mics: Size,
 ) -> None:
     """Take `steps` majorisation-minimisation steps on v, and filter x with the v that the last one starts from.
@@ -67,38 +71,36 @@ def filter_frame(
 
     `images` (N, blocks, 2, 16) gets r^T image_n, where `reference` (blocks, M, 16) is the real row r that turns a
     whitened frame into a microphone's signal. `powers` (blocks, N, 16) gets |image_n|^2 / M. Neither is written if
-    `steps` is 0. `work` (2, M, M, 2, 16) is scratch.
+    `steps` is 0. S (1, 1, M, M, 16) and `vectors` (3, M, 2, 16) are scratch.
     """
     M = len(mics)
-    S, vectors = work[0], work[1]  # Sigma and then its inverse; u and R_n u
-    for b in range(*blocks):
-        for step in range(steps):
+    for b in range(blocks[0], blocks[1]):
+        for _ in range(steps):
             loading = total(zeros(mics))
             for n in used:
                 loading += LOADING * load(v, (b, n))
             for i in range(M):
-                row = czeros(mics)
+                row = zeros(mics)
                 for n in used:
-                    row += cload(R, (b, n, i), mics) * (load(v, (b, n)) * load(scales, (b, n)))
-                store(S, (i,), row)
-                store(S, (i, i), cload(S, (i, i)) + loading)
-            invert_positive(S, mics)
-            for i in range(M):
-                store(vectors, (0, i), total(cload(S, (i,), mics) * cload(x, (b,), mics)))
+                    row += load(R, (b, n, i), mics) * (load(v, (b, n)) * load(scales, (b, n)))
+                store(S, (0, 0, i), row)
+                store(S, (0, 0, i, i), load(S, (0, 0, i, i)) + loading)
+            invert_negated(S[0, 0], vectors[0], mics)
+            store(vectors, (0,), turned(cload(x, (b,), mics)))
+            store(vectors, (2,), 0 - product(S, 0, 0, vectors, mics))  # u
+            store(vectors, (0,), turned(cload(vectors, (2,), mics)))
 
             for n in used:
-                u, trace = cload(vectors, (0,), mics), total(zeros(mics))
+                traces = zeros(mics)
                 for i in range(M):
-                    row = cload(R, (b, n, i), mics)
-                    store(vectors, (1, i), total(row * u))
-                    trace += total(inner(row, cload(S, (i,), mics)))
+                    traces -= load(R, (b, n, i), mics) * load(S, (0, 0, i), mics)
                 variance, scale = load(v, (b, n)), load(scales, (b, n))
-                image = cload(vectors, (1,), mics) * (variance * scale)
-                numerator = maximum(total(inner(image, u)), 0) * variance + prior_weight * load(prior, (b, n))
-                store(v, (b, n), sqrt(numerator / (maximum(trace * scale, 0) + prior_weight / variance)))
-                if step == steps - 1:
-                    store(images, (n, b), total(image * load(reference, (b,), mics)))
-                    store(powers, (b, n), total(power(image)) / M)
+                image = product(R, b, n, vectors, mics) * (variance * scale)
+                fit = maximum(total(inner(image, cload(vectors, (2,), mics))), 0)
+                numerator = fit * variance + prior_weight * load(prior, (b, n))
+                store(v, (b, n), sqrt(numerator / (maximum(total(traces) * scale, 0) + prior_weight / variance)))
+                store(images, (n, b), total(image * load(reference, (b,), mics)))
+                store(powers, (b, n), total(power(image)) * (1 / M))
 
 
 @kernel
@@ -117,41 +119,16 @@ def learn_frame(
     Here R_n is the stored sum, and `scales` follows its trace. It forgets in proportion to what it takes in, so a
     silent source forgets nothing.
     """
-    for b in range(*blocks):
+    for b in range(blocks[0], blocks[1]):
         frame = cload(x, (b,), mics)
-        unit = conj(frame) * (len(mics) / (total(power(frame)) + TINY))
+        unit = frame * (len(mics) / (total(power(frame)) + TINY))
         for n in used:
             weight = load(weights, (b, n))
+            if lane_sum(weight) < NEGLIGIBLE:
+                continue
             forgetting = 1 - forgetting_rate * weight
             for i in range(len(mics)):
-                store(R, (b, n, i), cload(R, (b, n, i), mics) * forgetting + unit * (cload(x, (b, i)) * weight))
+                left = cload(x, (b, i)) * weight
+                row = load(R, (b, n, i), mics) * forgetting + real(unit) * (imag(left) + real(left))
+                store(R, (b, n, i), row + imag(unit) * (imag(left) - real(left)))
             store(scales, (b, n), 1 / (forgetting / load(scales, (b, n)) + weight))
-
-
-@kernel
-def restart(
-    steering: np.ndarray,
-    diffuse: np.ndarray,
-    R: np.ndarray,
-    scales: np.ndarray,
-    n: int,
-    forgettings: np.ndarray,
-    weight: float,
-    diffuseness: float,
-    mics: Size,
-) -> None:
-    """Move the stored sum R_n towards what the geometry predicts, and let `scales` follow its trace.
-
-        R_n <- l R_n + (1 - l) weight ((1 - diffuseness) M a a^H + diffuseness Gamma)
-
-    l is the block's value in `forgettings` (blocks,): 1 keeps R_n, and 0 replaces it. `weight` counts in frames. The
-    `steering` vector a (blocks, M, 2, 16) has unit length. Gamma is `diffuse` (blocks, M, M, 2, 16), a diffuse field's
-    covariance at trace M.
-    """
-    for b in range(len(R)):
-        forgetting, added = forgettings[b], (1 - forgettings[b]) * weight
-        direct = conj(cload(steering, (b,), mics)) * (len(mics) * (1 - diffuseness))
-        for i in range(len(mics)):
-            start = direct * cload(steering, (b, i)) + diffuseness * cload(diffuse, (b, i), mics)
-            store(R, (b, n, i), cload(R, (b, n, i), mics) * forgetting + start * added)
-        store(scales, (b, n), 1 / (forgetting / load(scales, (b, n)) + added))

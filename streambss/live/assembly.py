@@ -10,6 +10,7 @@ from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from streambss.engine.arguments import COMPILING, check_voices, describe
+from streambss.engine.warmup import warm_up_playback
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray, has_device_layout, oriented
 from streambss.geometry.mounting import checked_mount
@@ -106,6 +107,8 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
     fixed |= {"mount": checked_mount(settings.mount), "input": name, "input_channels": channels}
     fixed |= {"reference": LOOPBACK if loopback else None}
     described = partial(_describe, separator, engine | fixed)
+    if reference:
+        warm_up_playback()
     session = Session(source, separator, sinks, settings.duration, described, reference=reference)
     for sink in sinks:
         if isinstance(sink, Recorder):  # it writes summaries along the way

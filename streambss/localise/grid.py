@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,8 @@ class Grid:
     def of(cls, array: MicArray, elevation: bool) -> "Grid":
         elevation = elevation and not array.is_linear
         rings = RINGS_DEG if elevation else np.zeros(1)
-        counts = np.maximum(np.round(AZIMUTHS * np.cos(np.radians(rings))), 1).astype(int)
+        # Even counts give each direction an opposite, which MUSIC searches at little extra cost.
+        counts = np.maximum(2 * np.round(AZIMUTHS / 2 * np.cos(np.radians(rings))), 1).astype(int)
         azimuths = np.concatenate([np.arange(count) * 360 / count for count in counts])
         elevations = np.repeat(rings, counts).astype(float)
         directions = unit_vectors(azimuths, elevations)
@@ -64,6 +66,22 @@ class Grid:
         """
         chord = np.sqrt(np.square((ones - other) @ self.sensed) @ np.ones(3))
         return np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+
+    def pair_apart_deg(self, one: np.ndarray, other: np.ndarray) -> float:
+        """`apart_deg` for two single vectors, at a third of the cost."""
+        return math.degrees(2 * math.asin(min(math.hypot(*(one - other).dot(self.sensed).tolist()) / 2, 1)))
+
+    def is_near(self, directions: np.ndarray, within_deg: float) -> np.ndarray:
+        """Whether `away_deg` is within so much, for one unit vector or a row for each of several, at less cost."""
+        heard, squares = self._heard
+        own = np.square(directions.dot(self.sensed)).sum(-1, keepdims=True)
+        return squares - 2 * directions.dot(heard) <= (2 * math.sin(math.radians(within_deg) / 2)) ** 2 - own
+
+    @cached_property
+    def _heard(self) -> tuple[np.ndarray, np.ndarray]:
+        """The directions' parts that the array hears, (3, directions), and their squared lengths."""
+        heard = self.sensed @ self.directions.T
+        return heard, np.square(heard).sum(0)
 
     def away_deg(self, direction: np.ndarray) -> np.ndarray:
         """How far each of the grid's directions is from this one."""

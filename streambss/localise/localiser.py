@@ -73,14 +73,17 @@ class Localiser:
 
     def warm_up(self) -> None:
         """Run every kernel on silence, which leaves no trace."""
-        nothing = np.zeros(2, np.float32)
-        echo = Echo(nothing, nothing, np.zeros((1, len(self._samples), 1), np.float32))
         for _ in range(PARTS):
-            self.music.listen(np.zeros_like(self._samples), echo)
+            self.music.listen(np.zeros_like(self._samples))
         self._vote()
 
-    def push(self, hop: np.ndarray, echo: Echo | None = None, *, doubtful: bool = False) -> Progress:
-        """Take (mics, samples), whose length divides that of a part. A step with a `doubtful` hop admits nobody."""
+    def push(
+        self, hop: np.ndarray, echo: Echo | None = None, *, doubtful: bool = False, still: bool = False
+    ) -> Progress:
+        """Take (mics, samples), whose length divides that of a part.
+
+        A step with a `doubtful` hop admits nobody. A part that ends in a `still` hop is not searched.
+        """
         if doubtful:
             self.tracker.admits = False
         if not self._started:  # an offset must not look like a click
@@ -89,16 +92,20 @@ class Localiser:
         self._filled += hop.shape[1]
         if self._filled < self.music.reach:
             return Progress.NONE
-        rough_votes = self.music.listen(self._samples, echo)
+        if still:
+            self.music.skip()
+        else:
+            rough_votes = self.music.listen(self._samples, echo)
         self._samples[:, : self._overlap] = self._samples[:, -self._overlap :]
         self._filled = self._overlap
         if self.music.parts == PARTS:
-            self.tracker.step(self._vote())
+            self.tracker.step(self._vote() if self.music.has_listened else None)
             self.tracker.admits = True
             self.candidates = tuple(map(self._candidate, self.tracker.peaks))
             return Progress.STEP
         if (
             self._admits_early
+            and not still
             and self.tracker.should_check_early(rough_votes)
             and self.tracker.check_early(self._vote())
         ):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from streambss.geometry.steering import SPEED_OF_SOUND_M_S, radius_m, steering_vectors, whitener
+from streambss.geometry.steering import SPEED_OF_SOUND_M_S, leads_m, radius_m, steering_vectors, whitener
 from streambss.kernels import matrices, music
 from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, size, to_lanes
 from streambss.localise.grid import Grid
@@ -37,7 +37,7 @@ ALIASED = 0.58  # the weight that is left where the rival is a spatial alias, wh
 ALIASED_M = 1.2  # that weight rises by the radius over this: the wider the array, the less frequencies share an alias
 
 SLACK = 0.03  # added to 1 - |a^H u|^2, so that a perfect bin's MUSIC spectrum stays finite and spans the grid's gaps
-SHARPNESS = 4  # the power to which that spectrum is raised. Higher commits a bin to its best direction sooner
+SAME_PATH_M = 1e-5  # the most by which the paths from opposite directions may fail to mirror each other
 SURE_POWER = 1e6  # scales measured gains, as channel powers, so far up that a few frames' evidence cannot move them
 ROUNDS = 3  # of EM
 LEAST_PRIOR = 1e-3  # votes: gives the first round a flat prior after silence
@@ -80,6 +80,15 @@ def _curvatures(radius: float) -> np.ndarray:
     return (np.arange(count) + 0.5) / count / NEAREST_M if count > 1 else np.zeros(1)
 
 
+def _pairs(leads: np.ndarray) -> np.ndarray:
+    """Rows of a place and its opposite or -1, which name each place once. `leads` (places, mics) are in metres."""
+    squares, places = np.square(leads).sum(1), np.arange(len(leads))
+    misfits = squares[:, None] + squares + 2 * leads @ leads.T  # |l_a + l_b|^2
+    opposite = misfits.argmin(1)
+    is_paired = (opposite[opposite] == places) & (opposite != places) & (misfits.min(1) < SAME_PATH_M**2)
+    return np.c_[places, np.where(is_paired, opposite, -1)][~is_paired | (places < opposite)]
+
+
 class Music:
     """Turns samples into votes: `listen` to each part of a step, and `vote` on the parts so far."""
 
@@ -112,7 +121,8 @@ class Music:
         self._power = np.zeros((FRAMES_PER_PART, len(self._bins)))
         # These hold every part of the step.
         self._vectors = aligned(PARTS, blocks, FRAMES_PER_PART, mics, 2, WIDTH)
-        self._spectra = aligned(PARTS, blocks, FRAMES_PER_PART, len(grid), WIDTH)
+        self._prior = aligned(-(-len(grid) // music.TILE) * music.TILE)
+        self._spectra = aligned(PARTS, blocks, FRAMES_PER_PART, len(self._prior), WIDTH)
         self._fit, self._weights = (
             aligned(PARTS, FRAMES_PER_PART, blocks, WIDTH),
             aligned(PARTS, 2, FRAMES_PER_PART, len(self._bins)),
@@ -123,6 +133,7 @@ class Music:
             np.zeros((PARTS, FRAMES_PER_PART)),
         )
         self.parts, self._voted_power = 0, 0.0
+        self.has_listened = False  # to any part of this step
         self.gains: np.ndarray | None = None  # of the microphones, where they have been measured
         self._forget()
         self.use(np.ones(mics, bool), positions, np.ones(mics))
@@ -143,7 +154,9 @@ class Music:
         directions, curvatures = self._grid.directions[self._cells], np.repeat(self._curvatures, len(self._grid))
         steering = steering_vectors(positions, directions, self._frequencies, curvatures).swapaxes(0, 1) @ whitening
         steering = (steering / np.linalg.norm(steering, axis=-1, keepdims=True)).astype(np.complex64)
-        self._whitener, self._steering = to_lanes(whitening * signs[:, None]), to_lanes(steering.conj())
+        self._pairs = _pairs(leads_m(positions, directions, curvatures))
+        self._whitener = to_lanes(whitening * signs[:, None])
+        self._steering = to_lanes(steering[:, self._pairs[:, 0]].conj())
         self._loudspeaker = Loudspeaker(len(self._window), self._bins, whitening * signs[:, None], SLACK)
 
         # A frequency counts for less where a far-off direction sounds the same: aliasing, or too small an array.
@@ -158,9 +171,8 @@ class Music:
 
     def listen(self, samples: np.ndarray, echo: Echo | None = None) -> np.ndarray:
         """Take the next part (mics, reach). Returns the step's votes so far, from each bin's best match alone."""
-        if not np.isfinite(self._recent_votes.sum() + self._channel_power.sum() + self._history[:-1].sum()):
-            self._forget()
-        part = self.parts % PARTS
+        part = self._next_part()
+        self.has_listened = True
         vectors, spectra = self._vectors[part], self._spectra[part]
         fit, weights = self._fit[part], self._weights[part]
         music.cut_snapshots(samples, self._starts, self._window, self._snapshots)
@@ -170,23 +182,30 @@ class Music:
         music.balance(heard, self._bins, self._usable, SNAPSHOTS, self._channel_power, self._balanced, self._power)
         matrices.whiten(self._whitener, self._balanced, self._white, self._mics)
         music.principal_vectors(self._white, SNAPSHOTS, vectors, self._dominance, self._mics)
-        music.scan(vectors, self._steering, self._cells, spectra, fit, self._best, self._mics)
-        music.sharpen(spectra, fit, SLACK, SHARPNESS)
+        music.scan(vectors, self._steering, self._pairs, len(self._grid), SLACK, spectra, fit, self._best, self._mics)
 
         fit, dominance = fit.reshape(FRAMES_PER_PART, -1), self._dominance.reshape(FRAMES_PER_PART, -1)
         self._sounding = music.weigh_bins(self._power, fit, dominance, self._history, self._sounding, weights)
         weights *= self._band_weights
         if echo:
             self._loudspeaker.distrust(echo, vectors, fit, self._channel_power, weights)
-        best = self._best.astype(int).reshape(FRAMES_PER_PART, -1)
-        self._on_axis[part] = (weights[0] * self._is_on_axis[best]).sum(1)
-        matched = np.bincount(best.ravel(), weights[0].ravel(), len(self._cells))
+        best, matched = self._best.reshape(FRAMES_PER_PART, -1), self._matched.reshape(-1)
+        self._voted_power += music.tally(best, weights[0], self._power, self._is_on_axis, matched, self._on_axis[part])
+        return self._matched.sum(0) if len(self._matched) > 1 else self._matched[0]
+
+    def skip(self) -> None:
+        """Let the next part go by with no votes."""
+        part = self._next_part()
+        self._weights[part] = self._on_axis[part] = 0
+
+    def _next_part(self) -> int:
+        part = self.parts % PARTS
         if part == 0:
-            self._matched[:], self._voted_power = 0, 0.0
-        self._matched += matched.reshape(self._matched.shape)
-        self._voted_power += float(np.vdot(weights[0], self._power))
+            self._matched[:], self._voted_power, self.has_listened = 0, 0.0, False
+            if not np.isfinite(self._recent_votes.sum() + self._channel_power.sum() + self._history[:-1].sum()):
+                self._forget()
         self.parts = part + 1
-        return self._matched.sum(0)
+        return part
 
     def latest_bins(self) -> Bins:
         """A copy of what the last `listen` found, for studying the weights."""
@@ -227,14 +246,14 @@ class Music:
         Each row of `weights` (rows, frames, bins) gives a row of votes. The first decides how bins are shared out.
         """
         weights = weights.reshape(len(weights), self.parts, *self._fit.shape[1:]).swapaxes(0, 1).copy()
-        votes = np.zeros((1, len(self._grid)))
+        votes, prior = np.zeros((1, len(self._grid))), self._prior[: len(self._grid)]
         for round_ in range(ROUNDS):
             support = votes[0] + RECENT_WEIGHT * self._recent_votes
-            prior = (support + (FLAT_PRIOR * support.mean() + LEAST_PRIOR)).astype(np.float32)
-            lanes = aligned(weights.shape[1] if round_ == ROUNDS - 1 else 1, len(prior), WIDTH)
+            prior[:] = support + (FLAT_PRIOR * support.mean() + LEAST_PRIOR)
+            lanes = aligned(weights.shape[1] if round_ == ROUNDS - 1 else 1, len(self._prior), WIDTH)
             for spectra, rows in zip(self._spectra, weights, strict=False):
-                music.share_votes(spectra, rows[: len(lanes)], prior, lanes)
-            votes = (lanes @ np.ones(WIDTH, np.float32)).astype(float)
+                music.share_votes(spectra, rows, self._prior, lanes)
+            votes = (lanes[:, : len(prior)] @ np.ones(WIDTH, np.float32)).astype(float) * prior
         return votes
 
 
@@ -247,5 +266,5 @@ def _shares(known: Sequence[Signature | None], vectors: np.ndarray, fit: np.ndar
     for row, signature in zip(odds, known, strict=True):
         if signature:
             ratio = (1 + SLACK - fit) / (1 + SLACK - signature.matches(vectors))
-            row[:] = SIGNATURE_ODDS * signature.confidence * ratio**SHARPNESS
+            row[:] = SIGNATURE_ODDS * signature.confidence * np.square(np.square(ratio))
     return odds / (1 + odds.sum(0))

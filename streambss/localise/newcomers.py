@@ -47,6 +47,20 @@ class NewcomerDetector:
         self._threshold_scale = SENSITIVITY_RANGE ** (1 - 2 * sensitivity)
         self._base_threshold = THRESHOLD * sparseness(mics)  # with few microphones, any echo fits some direction
         self.statistic, self.patient = np.zeros((2, len(grid)))
+        self._places: list[tuple[float, float]] = []  # of the tracks for which `_free` was found
+        self._free = np.ones(len(grid), bool)
+
+    def _free_of(self, tracks: Sequence[Track]) -> np.ndarray:
+        """Whether each direction is too far from every track to be theirs."""
+        if (places := [(track.azimuth_deg, track.elevation_deg) for track in tracks]) != self._places:
+            taken = np.array([track.direction for track in tracks]).reshape(-1, 3)
+            self._places, self._free = places, ~self._grid.is_near(taken, self._apart_deg).any(0)
+        return self._free
+
+    def fade(self) -> None:
+        """A step with no evidence."""
+        self.statistic = np.maximum(FORGETTING * self.statistic - self._threshold_scale * DRIFT, 0)
+        self.patient *= PATIENT_FORGETTING
 
     def _thresholds(self, tracks: Sequence[Track]) -> np.ndarray:
         """Where the echoes of someone who has just spoken usually fall, a newcomer must stand out further."""
@@ -55,10 +69,7 @@ class NewcomerDetector:
 
     def early_score(self, rough_votes: np.ndarray, tracks: Sequence[Track]) -> float:
         """The highest ratio of statistic to threshold that the step so far may reach, by a cheap count of its votes."""
-        cells = np.flatnonzero(rough_votes > FEW_VOTES)
-        if tracks:
-            taken = np.array([track.direction for track in tracks])[:, None]
-            cells = cells[self._grid.apart_deg(self._grid.directions[cells], taken).min(0) > self._apart_deg]
+        (cells,) = ((rough_votes > FEW_VOTES) & self._free_of(tracks)).nonzero()
         if self.statistic.max() + rough_votes[cells].sum() < self._threshold_scale * self._base_threshold / 2:
             return 0.0
         expected = self.statistic[cells] + self._finder.smooth_among(cells, rough_votes)
@@ -73,10 +84,9 @@ class NewcomerDetector:
         statistic = FORGETTING * self.statistic + weight * evidence.novelty - self._threshold_scale * DRIFT
         if statistic.max() > 0:
             for detection in owned:
-                off = self._grid.away_deg(detection.peak.direction)
-                statistic -= weight * detection.novel * np.where(off < CORE_DEG, 1, SKIRT * (off < SKIRT_DEG))
-            for track in tracks:
-                statistic[self._grid.away_deg(track.direction) <= self._apart_deg] = 0
+                core, skirt = (self._grid.is_near(detection.peak.direction, deg) for deg in (CORE_DEG, SKIRT_DEG))
+                statistic -= weight * detection.novel * np.where(core, 1, SKIRT * skirt)
+            statistic *= self._free_of(tracks)
         return np.maximum(statistic, 0)
 
     def update_patient(self, evidence: Evidence, tracks: Sequence[Track], unexplained_speech: bool) -> None:
@@ -84,8 +94,7 @@ class NewcomerDetector:
         self.patient *= PATIENT_FORGETTING
         if unexplained_speech:
             self.patient = np.maximum(0, self.patient + PATIENT_WEIGHT * np.maximum(evidence.novelty, -MOST_LOSS))
-            for track in tracks:
-                self.patient[self._grid.away_deg(track.direction) <= self._apart_deg] = 0
+            self.patient *= self._free_of(tracks)
 
     def found(
         self, statistic: np.ndarray, evidence: Evidence, unowned: Sequence[Detection], tracks: Sequence[Track]

@@ -149,7 +149,7 @@ class Tracker:
         distances_deg = {}
         for track in self.absent:
             direction = unit_vectors(azimuth_deg, track.elevation_deg if elevation_deg is None else elevation_deg)
-            distances_deg[track] = float(self._grid.apart_deg(track.direction, direction))
+            distances_deg[track] = self._grid.pair_apart_deg(track.direction, direction)
         nearest = min(distances_deg, key=distances_deg.__getitem__, default=None)
         return nearest if nearest and distances_deg[nearest] <= self._settings.apart_deg else None
 
@@ -158,12 +158,15 @@ class Tracker:
         track.slot, track.speed_deg_s = slot, 0.0
         return self._place(track)
 
-    def step(self, votes: Votes) -> None:
-        """Take a whole step's votes. `votes.explained` has a row for each of `tracks`."""
+    def step(self, votes: Votes | None) -> None:
+        """Take a whole step's votes, or None in a still room. `votes.explained` has a row for each of `tracks`."""
         for track in (*self.tracks, *self.absent):
             track.age(STEP_S)
         self.peaks, self._heard = [], {}
         self._early_threshold = max(EARLY_SCORE, EARLY_DECAY * self._early_threshold)
+        if votes is None:
+            self._newcomers.fade()
+            return
         evidence = Evidence(votes, self._finder, self._grid)
         if not np.isfinite(evidence.novelty).all():  # it would stay in the statistic for ever
             return
@@ -227,7 +230,7 @@ class Tracker:
         if track.pinned or self._is_ignored(peak.azimuth_deg) == (track.number > 0):
             return False
         others = (other.direction for other in self.tracks if other is not track)
-        return all(self._grid.apart_deg(other, peak.direction) > self._settings.apart_deg for other in others)
+        return all(self._grid.pair_apart_deg(other, peak.direction) > self._settings.apart_deg for other in others)
 
     def _is_ignored(self, azimuth_deg: float) -> bool:
         return bool(self._ignored[round(azimuth_deg / AZIMUTH_STEP_DEG) % AZIMUTHS])
@@ -241,9 +244,9 @@ class Tracker:
     def _gated_tracks(self, peak: Peak) -> dict[Track, float]:
         """The tracks that could be at a peak, each with the peak's distance in degrees from its predicted direction."""
         return {
-            track: float(self._grid.apart_deg(track.expected(peak), peak.direction))
+            track: self._grid.pair_apart_deg(track.expected(peak), peak.direction)
             for track in self.tracks
-            if self._grid.apart_deg(track.nearest(peak), peak.direction) <= self._settings.apart_deg
+            if self._grid.pair_apart_deg(track.nearest(peak), peak.direction) <= self._settings.apart_deg
             and self._may_go(track, peak.azimuth_deg)
         }
 
@@ -273,8 +276,8 @@ class Tracker:
         """Whether a peak lies on the way from a talker to another close by, as it does while both speak."""
         for other in self.tracks:
             if other is not track and other.silent_s < CROSSING_S:
-                apart = self._grid.apart_deg(other.direction, track.direction)
-                if self._grid.apart_deg(other.direction, peak.direction) + BLEND_DEG / 2 < apart < BLENDING_DEG:
+                apart = self._grid.pair_apart_deg(other.direction, track.direction)
+                if self._grid.pair_apart_deg(other.direction, peak.direction) + BLEND_DEG / 2 < apart < BLENDING_DEG:
                     return True
         return False
 
@@ -289,7 +292,7 @@ class Tracker:
 
     def _track_for(self, peak: Peak) -> Track | None:
         if unconfirmed := [track for track in self.tracks if track.unconfirmed_votes and self._is_free(track, peak)]:
-            track = min(unconfirmed, key=lambda track: float(self._grid.apart_deg(track.direction, peak.direction)))
+            track = min(unconfirmed, key=lambda track: self._grid.pair_apart_deg(track.direction, peak.direction))
             track.move_to(peak)
             return track
         ignored = self._is_ignored(peak.azimuth_deg)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambss.kernels import spatial
+from streambss.kernels import sources, spatial
 from streambss.kernels.bins import ALL_COLUMNS, update_bins
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.kernels.notation import Anchors, Memory
@@ -32,6 +32,8 @@ class AnchoredFastMNMF(Parameters):
         self.past_covariances = aligned(blocks, pairs, mics, 2, WIDTH)
         self.steering = aligned(blocks, source_count, mics, 2, WIDTH)
         self.anchors = aligned(blocks, source_count, mics)
+        self._lengths = aligned(blocks, mics, WIDTH)  # |a_m|^2 / M
+        self._lengths[:] = 1 / mics
         self._V = [self._covariance_space() for _ in range(self.pool.size)]
         self._thread_work = [aligned(*self._work.shape) for _ in range(self.pool.size)]
 
@@ -40,6 +42,14 @@ class AnchoredFastMNMF(Parameters):
 
     def project(self, frames: np.ndarray) -> None:
         spatial.project(self.X, self.Q, self.P, frames, self.blocks, self.mics)
+
+    def replace_column(self, column: int, steering: np.ndarray, frames: np.ndarray) -> None:
+        super().replace_column(column, steering, frames)
+        self._lengths[:] = np.square(self.A).sum((2, 3)) / len(self.mics)
+
+    def share_powers(self, frame: int, powers: np.ndarray) -> None:
+        """Write the `powers` that `separate` would, at a fraction of its cost."""
+        sources.share_powers(self.P, self._lengths, self.factors, self.used, frame, powers, self.mics, self.bases)
 
     def update_activations(self, chosen: np.ndarray, frames: np.ndarray, repeats: int = 1) -> None:
         self._update_activations(chosen, frames, basis_sums=self._no_sums, repeats=repeats)
@@ -66,6 +76,7 @@ class AnchoredFastMNMF(Parameters):
                 self.factors,
                 Memory(self.past_covariances, self.past_bases),
                 Anchors(self.steering, self.anchors),
+                lengths=self._lengths,
                 scratch=self._scratch[thread],
                 V=self._V[thread],
                 work=self._thread_work[thread],

@@ -36,27 +36,27 @@ class Covariances:
         """`diffuse` (bins, mics, mics) is a diffuse field's covariance."""
         blocks, mics = len(diffuse) // WIDTH, diffuse.shape[1]
         self.mics, self.used = size(mics), np.array([slots])
-        self._diffuse = to_lanes(diffuse * (mics / np.trace(diffuse, axis1=1, axis2=2))[:, None, None] + 0j)
-        self.sums = aligned(blocks, slots + 1, mics, mics, 2, WIDTH)
+        self._diffuse = to_lanes(diffuse * (mics / np.trace(diffuse, axis1=1, axis2=2))[:, None, None])
+        self.sums = aligned(blocks, slots + 1, mics, mics, WIDTH)  # folded, as `kernels/folded.py` says
         self.scales = aligned(blocks, slots + 1, WIDTH)
         self.sums[:, slots], self.scales[:] = START_WEIGHT * self._diffuse, 1 / START_WEIGHT
 
     def move(self, slot: int, steering: np.ndarray, similarity: np.ndarray) -> None:
         """Restart a talker's covariance from their new steering vector, as far as that has changed.
 
-        `similarity` (blocks,) is the squared cosine between the old and the new one. A newcomer's is 0.
+        `similarity` (blocks,) is the squared cosine between the old and the new one. A newcomer's is 0. With l as
+        its power MOVE_EXPONENT, a as the steering vector, Gamma as a diffuse field's covariance and d = START_DIFFUSE:
+
+            R <- l R + (1 - l) START_WEIGHT ((1 - d) M a a^H + d Gamma)
         """
-        wiener.restart(
-            steering,
-            self._diffuse,
-            self.sums,
-            self.scales,
-            n=slot,
-            forgettings=similarity.astype(float) ** MOVE_EXPONENT,
-            weight=START_WEIGHT,
-            diffuseness=START_DIFFUSE,
-            mics=self.mics,
-        )
+        kept = (similarity.astype(np.float32) ** MOVE_EXPONENT)[:, None]
+        added = (1 - kept) * np.float32(START_WEIGHT)
+        p, q = steering[:, :, 0], steering[:, :, 1]
+        start = (q + p)[:, :, None] * p[:, None] + (q - p)[:, :, None] * q[:, None]  # a a^H, folded
+        start *= len(self.mics) * (1 - START_DIFFUSE)
+        start += START_DIFFUSE * self._diffuse
+        self.sums[:, slot] = kept[..., None, None] * self.sums[:, slot] + added[..., None, None] * start
+        self.scales[:, slot] = 1 / (kept / self.scales[:, slot] + added)
         self.used = np.union1d(self.used, [slot])
 
 
@@ -72,7 +72,7 @@ class FullRankFilter:
         self._least_gates = np.where(block_hz < RUMBLE_HZ, RUMBLE_GATE, LEAST_GATE)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
         self._history, self._presence = aligned(blocks, 4, WIDTH), aligned(2, sources)
-        self._work = [aligned(2, mics, mics, 2, WIDTH) for _ in range(pool.size)]
+        self._work = [(aligned(1, 1, mics, mics, WIDTH), aligned(3, mics, 2, WIDTH)) for _ in range(pool.size)]
         self._level, self._frames = 0.0, 0
 
     def state(self) -> list[np.ndarray]:
@@ -161,7 +161,8 @@ class FullRankFilter:
                 images=images,
                 powers=self._powers,
                 blocks=part,
-                work=self._work[thread],
+                S=self._work[thread][0],
+                vectors=self._work[thread][1],
                 mics=covariances.mics,
             )
 

@@ -57,6 +57,10 @@ class Identifier:
         self.best = Hypothesis()  # with the turns that are under way
         self.founders: dict[int, int] = {}  # by turn, for those in the last call's spans that are someone's
 
+    @property
+    def has_open_turns(self) -> bool:
+        return any(turn.counts and not turn.pinned for turn in self._open.values())
+
     def push(
         self,
         start: int,

@@ -23,7 +23,8 @@ class StreamBeamformer:
     """The classes are the slots, and then the rest."""
 
     def __init__(self, band: Band, slots: int, hop_s: float) -> None:
-        self._band, self._scratch, self._pace = band, hermitian.scratch_for(band.mics), min(1.0, hop_s / VARIANCE_S)
+        self._band, self._pace = band, min(1.0, hop_s / VARIANCE_S)
+        self._scratch = hermitian.scratch_for(band.mics, slots + 1)
         self._targets, self._interferers = (
             aligned(band.blocks, slots + 1, *self._scratch.packed.shape[1:]) for _ in range(2)
         )

@@ -24,7 +24,7 @@ class Mixture:
 
     def __init__(self, band: Band, classes: int, frames: int, sharpness: int) -> None:
         self._sharpness = min(sharpness, band.mics)
-        self._band, self._scratch = band, hermitian.scratch_for(band.mics)
+        self._band, self._scratch = band, hermitian.scratch_for(band.mics, classes)
         shape = band.blocks, classes, *self._scratch.packed.shape[1:]
         self.sums, self._inverses = aligned(*shape), aligned(*shape)
         self.masks = aligned(band.blocks, frames, classes, WIDTH)

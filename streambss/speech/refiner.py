@@ -49,7 +49,7 @@ class Refiner:
         for axis in 1, 3:
             ndimage.uniform_filter1d(self._variances, 3, axis, self._variances, mode="nearest")
         np.maximum(self._variances, 0, out=self._variances)
-        self._scratch = hermitian.scratch_for(band.mics)
+        self._scratch = hermitian.scratch_for(band.mics, masks.shape[2])
         self._piece = round(PIECE_S / transform.hop_s)
         self._covariances, self._counts = self._nearby_covariances(masks)
 

@@ -1,9 +1,11 @@
 """Speech as it comes, one hop at a time."""
 
+import math
+
 import numpy as np
 
 from streambss.dsp.stft import StreamingIstft, StreamingStft
-from streambss.kernels import gathering
+from streambss.kernels import gathering, hops
 from streambss.kernels.cholesky import tiled
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.speech.band import Band
@@ -112,9 +114,12 @@ class SpeechStream:
         self._filter = StreamFilter(self._band, len(self._owners), self._hop_s)
 
     def push(
-        self, hop: np.ndarray, powers: np.ndarray, owners: np.ndarray, active: np.ndarray, thinning: int
+        self, hop: np.ndarray, powers: np.ndarray | None, owners: np.ndarray, active: np.ndarray, thinning: int
     ) -> np.ndarray:
-        """From (mics, hop) to (slots, hop). `powers` (slots + 1, any bins) are the engine's talkers' and its rest's."""
+        """From (mics, hop) to (slots, hop). `powers` (slots + 1, any bins) are the engine's talkers' and its rest's.
+
+        They are None while the room is still.
+        """
         for slot in np.flatnonzero(owners != self._owners).tolist():
             self._filter.hand_over(slot, int(self._owners[slot]), int(owners[slot]))
             self._level.forget(slot)
@@ -122,16 +127,26 @@ class SpeechStream:
             self._synthesiser.clear(np.array([slot]))
             self._gains[slot], self._owners[slot] = 0, owners[slot]
         self._gate.confirmed = active
-        spectra = self._analyser.push(hop)[self._usable]
-        outputs = self._filter.push(spectra, self._priors(powers), owners > 0, self._gate, thinning)
-        if not np.isfinite(outputs.view(np.float32)).all():
-            outputs[:], self._filter = 0, StreamFilter(self._band, len(owners), self._hop_s)
-        speech = self._synthesiser.push(outputs)
+        self._analyser.slide(hop)
+        if powers is None:
+            self._gate.push(np.zeros(len(owners)))
+            speech = self._synthesiser.push(np.zeros((len(owners), 0), np.complex64), [])
+            if not self._gains.any():
+                return np.zeros_like(speech)
+        else:
+            speech = self._filtered(powers, owners > 0, thinning)
         for slot in np.flatnonzero(self._gate.open).tolist():
             self._level.push(slot, float(np.square(speech[slot], dtype=float).mean()))
         earlier, self._gains = self._gains, self._level.gains * self._gate.open
         gains = earlier[:, None] + (self._gains - earlier)[:, None] * self._ramp
         return limit((speech * gains).astype(np.float32))
+
+    def _filtered(self, powers: np.ndarray, owned: np.ndarray, thinning: int) -> np.ndarray:
+        spectra = self._analyser.spectra()[self._usable]
+        outputs = self._filter.push(spectra, self._priors(powers), owned, self._gate, thinning)
+        if not math.isfinite(hops.peak(outputs.view(np.int32))):
+            outputs[:], self._filter = 0, StreamFilter(self._band, len(owned), self._hop_s)
+        return self._synthesiser.push(outputs, owned.nonzero()[0].tolist())
 
     def _priors(self, powers: np.ndarray) -> np.ndarray:
         """Each of our bins pools the engine's finer ones."""

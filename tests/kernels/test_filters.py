@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from streambss.kernels import matrices, music, priors, wiener
+from streambss.kernels import folded, matrices, music, priors, wiener
 from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, size, to_lanes
+from streambss.models import fullrank
 from tests.kernels.equations import BINS, assert_close, gaussian
 
 BLOCKS, SOURCES = BINS // WIDTH, 3
@@ -35,7 +36,7 @@ def test_the_wiener_filter_and_its_variances(mics):
     variances, images, powers = to_lanes(v), aligned(SOURCES, BLOCKS, 2, WIDTH), aligned(BLOCKS, SOURCES, WIDTH)
     wiener.filter_frame(
         to_lanes(x),
-        R=to_lanes(sums),
+        R=to_lanes(folded.fold(sums)),
         scales=to_lanes(scales),
         prior=to_lanes(prior),
         v=variances,
@@ -46,7 +47,8 @@ def test_the_wiener_filter_and_its_variances(mics):
         images=images,
         powers=powers,
         blocks=(0, BLOCKS),
-        work=aligned(2, mics, mics, 2, WIDTH),
+        S=aligned(1, 1, mics, mics, WIDTH),
+        vectors=aligned(3, mics, 2, WIDTH),
         mics=size(mics),
     )
 
@@ -66,29 +68,35 @@ def test_learning_a_frame(mics):
     rng = np.random.default_rng(2)
     sums, scales = random_covariances(rng, mics)
     x, weights = gaussian(rng, BINS, mics), rng.uniform(0, 1, (BINS, SOURCES))
-    R, new_scales = to_lanes(sums), to_lanes(scales)
+    R, new_scales = to_lanes(folded.fold(sums)), to_lanes(scales)
     wiener.learn_frame(to_lanes(x), R, new_scales, to_lanes(weights), np.arange(SOURCES), 0.1, (0, BLOCKS), size(mics))
     outer = np.einsum("fi,fj,fn,f->fnij", x, x.conj(), weights, 1 / (np.abs(x) ** 2).mean(1))
     expected = (1 - 0.1 * weights)[..., None, None] * sums + outer
-    assert_close(complex_from_lanes(R), expected, 1e-5)
+    assert_close(folded.unfold(from_lanes(R)), expected, 1e-5)
     assert_close(from_lanes(new_scales), mics / np.trace(expected, axis1=2, axis2=3).real, 1e-5)
 
 
 def test_restarting_a_covariance(mics):
     rng = np.random.default_rng(5)
     (sums, scales), (other, other_scales) = random_covariances(rng, mics), random_covariances(rng, mics)
-    diffuse, a = other[:, 0] * other_scales[:, :1, None], gaussian(rng, BINS, mics)
+    diffuse, a = other[:, 0].real * other_scales[:, :1, None], gaussian(rng, BINS, mics)
     a /= np.linalg.norm(a, axis=1, keepdims=True)
-    R, new_scales = to_lanes(sums), to_lanes(scales)
-    forgettings = rng.uniform(size=BLOCKS)
-    wiener.restart(to_lanes(a), to_lanes(diffuse), R, new_scales, 1, forgettings, 2.0, 0.3, size(mics))
-    start, forgetting = (
-        0.7 * mics * np.einsum("fi,fj->fij", a, a.conj()) + 0.3 * diffuse,
-        forgettings.repeat(WIDTH)[:, None, None],
-    )
-    sums[:, 1] = forgetting * sums[:, 1] + (1 - forgetting) * 2 * start
-    assert_close(complex_from_lanes(R), sums, 1e-5)
-    assert_close(from_lanes(new_scales), mics / np.trace(sums, axis1=2, axis2=3).real, 1e-5)
+    covariances, similarity = fullrank.Covariances(diffuse, SOURCES - 1), rng.uniform(size=BLOCKS)
+    covariances.sums[:], covariances.scales[:] = to_lanes(folded.fold(sums)), to_lanes(scales)
+    covariances.move(1, to_lanes(a), similarity)
+    start = 0.7 * mics * np.einsum("fi,fj->fij", a, a.conj()) + 0.3 * diffuse
+    kept = similarity.repeat(WIDTH)[:, None, None] ** 2
+    sums[:, 1] = kept * sums[:, 1] + (1 - kept) * 0.8 * start
+    assert_close(folded.unfold(from_lanes(covariances.sums)), sums, 1e-5)
+    assert_close(from_lanes(covariances.scales), mics / np.trace(sums, axis1=2, axis2=3).real, 1e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_the_inverse_of_a_folded_matrix(mics, scale):
+    matrix = scale * random_covariances(np.random.default_rng(7), mics)[0][:WIDTH, 0]
+    lanes = to_lanes(folded.fold(matrix))
+    folded.invert_negated(lanes[0], aligned(mics, 2, WIDTH), size(mics))
+    assert_close(-folded.unfold(from_lanes(lanes)), np.linalg.inv(matrix))
 
 
 def test_the_priors_of_the_variances(mics):
@@ -159,25 +167,27 @@ def test_principal_vectors(mics):
 
 
 def test_the_music_spectrum_and_its_votes(mics):
-    rng, frames, azimuths = np.random.default_rng(4), 3, np.tile(np.arange(5), 2)
+    rng, frames, directions = np.random.default_rng(4), 3, 6
     u, a = (
         each / np.linalg.norm(each, axis=-1, keepdims=True)
-        for each in (gaussian(rng, BINS, n, mics) for n in (frames, 10))
+        for each in (gaussian(rng, BINS, n, mics) for n in (frames, 2 * directions))
     )
-    spectra, fit, best = aligned(BLOCKS, frames, 5, WIDTH), *(aligned(frames, BLOCKS, WIDTH) for _ in range(2))
-    music.scan(to_lanes(u), to_lanes(a.conj()), azimuths, spectra, fit, best, size(mics))
+    a[:, [4, 2]] = a[:, [0, 1]].conj()
+    pairs = np.array([(0, 4), (1, 2), *((place, -1) for place in (3, *range(5, 2 * directions)))])
+    spectra, fit, best = aligned(BLOCKS, frames, 8, WIDTH), *(aligned(frames, BLOCKS, WIDTH) for _ in range(2))
+    steering = to_lanes(a[:, pairs[:, 0]].conj())
+    music.scan(to_lanes(u), steering, pairs, directions, 0.03, spectra, fit, best, size(mics))
     matches = np.abs(np.einsum("fdm,ftm->ftd", a.conj(), u)) ** 2
     assert np.array_equal(best.reshape(frames, -1).T, matches.argmax(2))
     assert_close(fit.reshape(frames, -1).T, matches.max(2), 1e-5)
 
-    music.sharpen(spectra, fit, 0.03, 4)
-    spectrum = 1 / (1.03 - matches.reshape(BINS, frames, 2, 5).max(2))
+    spectrum = 1 / (1.03 - matches.reshape(BINS, frames, 2, directions).max(2))
     expected = (spectrum / spectrum.max(2, keepdims=True)) ** 4
-    assert_close(from_lanes(spectra), expected)
+    assert_close(from_lanes(spectra)[..., :directions], expected)
 
-    weights, prior = rng.uniform(size=(2, *fit.shape)).astype(np.float32), rng.uniform(size=5)
-    votes = aligned(2, 5, WIDTH)
-    music.share_votes(spectra, weights, prior.astype(np.float32), votes)
+    weights, prior = rng.uniform(size=(2, *fit.shape)).astype(np.float32), rng.uniform(size=directions)
+    votes = aligned(2, 8, WIDTH)
+    music.share_votes(spectra, weights, np.pad(prior, (0, 2)).astype(np.float32), votes)
     posterior = expected * prior / (expected * prior).sum(2, keepdims=True)
     shared = np.einsum("ftd,rtf->rd", posterior, weights.reshape(2, frames, -1))
-    np.testing.assert_allclose(votes.sum(2), shared, rtol=1e-3)
+    np.testing.assert_allclose(votes.sum(2)[:, :directions] * prior, shared, rtol=1e-3)

@@ -57,13 +57,16 @@ def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
 
 def test_every_kernel_releases_the_gil():
     modules = [import_module(f"streambss.kernels.{each.name}") for each in iter_modules(kernels.__path__)]
-    public = [value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)]
-    assert len(public) > 15 and all(kernel.targetoptions["nogil"] for kernel in public)
+    values = [getattr(value, "func", value) for module in modules for value in vars(module).values()]
+    public = [
+        each for each in values if isinstance(each, Dispatcher) and "no_cpython_wrapper" not in each.targetoptions
+    ]
+    assert len(public) > 40 and all(kernel.targetoptions["nogil"] for kernel in public)
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_arithmetic_is_in_vector_instructions():
-    fresh = njit(spatial.gather_covariances.py_func)  # cached code cannot be inspected
+    fresh = njit(spatial.gather_covariances.__wrapped__)  # cached code cannot be inspected
     fresh(aligned(3, 4, 2, WIDTH), aligned(3, 4, WIDTH), np.arange(3), aligned(10, 4, 2, WIDTH), size(4))
     assembly = fresh.inspect_asm(fresh.signatures[0])
     products = re.findall(r"(?:mul|fn?m(?:add|sub)\d+)([ps])s\b", assembly)

@@ -102,7 +102,7 @@ def test_weighted_prediction_error(mics, order):
 
 @every_size
 def test_weighted_covariances_and_their_inverses(mics):
-    rng, scratch, frames = np.random.default_rng(2), hermitian.scratch_for(mics), 4 * mics + 4
+    rng, scratch, frames = np.random.default_rng(2), hermitian.scratch_for(mics, CLASSES), 4 * mics + 4
     z, weights = gaussian(rng, BINS, frames, mics), rng.uniform(0.1, 1, (BINS, frames, CLASSES))
     weights[:, 2, 1] = 0
     sums, inverses = (aligned(BLOCKS, CLASSES, tiled(mics**2), WIDTH) for _ in range(2))
@@ -127,7 +127,7 @@ def test_a_step_of_the_angular_mixture(mics, learns):
     presence[1, 0] = 0
     masks, sums = aligned(BLOCKS, FRAMES, CLASSES, WIDTH) + 1, aligned(BLOCKS, CLASSES, tiled(mics**2), WIDTH)
     model = packed(doubled(inverses)), presence.astype(np.float32), to_lanes(priors), sharpness
-    angular.assign(to_lanes(z), *model, learns, masks, sums, hermitian.scratch_for(mics))
+    angular.assign(to_lanes(z), *model, learns, masks, sums, hermitian.scratch_for(mics, CLASSES))
 
     forms = np.einsum("fti,fkij,ftj->ftk", z.conj(), inverses, z).real
     scores = presence * priors / forms**sharpness
@@ -142,7 +142,7 @@ def test_a_step_of_the_angular_mixture(mics, learns):
 def beamformed(z, R, reference, weights, variances, floors):
     mics = z.shape[-1]
     steering, output = aligned(BLOCKS, 1, mics, 2, WIDTH), aligned(BLOCKS, FRAMES, 2, WIDTH)
-    scratch = hermitian.scratch_for(mics)
+    scratch = hermitian.scratch_for(mics, CLASSES)
     beamforming.steer(
         packed(R * [[[0]], [[1]], [[0]]]),
         packed(R * [[[1]], [[5]], [[1]]]),
