@@ -87,12 +87,13 @@ def gate_absent(
         presence_n <- max(wins_n / sum_j wins_j, forgetting presence_n)
         gate_fn = presence_n / PRESENT, limited to between least_gates_f and 1
 
-    `block_weights` and `least_gates` are (blocks,). `presence` is (2, N), and its second row is working space.
+    `least_gates` is (blocks,), and `block_weights` covers the first blocks, which alone count. `presence` is (2, N),
+    and its second row is working space.
     """
     all_wins = 0.0
     for n in used:
         won = load(powers, (0, n)) * 0
-        for b in range(len(powers)):
+        for b in range(len(block_weights)):
             heard = won * 0 + 1e-30
             for other in used:
                 heard += load(powers, (b, other))

@@ -22,6 +22,7 @@ DIRECTIONAL_HZ, SPEECH_HZ = 250, 1500  # bins above the first show who is presen
 LEAST_GATE = 1e-3  # an absent talker's variance is turned down by at most 30 dB
 RUMBLE_HZ, RUMBLE_GATE = 100, 0.3  # breath and thumps lie below this, and come without speech: they are gated less
 CLEAR_HZ = 1000  # above this, directions differ so clearly that one step on the variances does as well as three
+GATING_HZ = 4000  # only bins below this are filtered twice: the first time shows who is present
 PRESENCE_S = 0.16  # the time constant with which a talker's presence fades. Longer keeps word endings, and leaks more
 SMOOTHING_S, USUAL_S = 0.16, 1.6  # of a bin's power: for finding its noise floor, and for its usual level
 FLOOR_RISE_DB_S = 2.7  # faster follows a rising noise sooner, and takes more of long speech for noise
@@ -68,7 +69,8 @@ class FullRankFilter:
         blocks, sources, mics = covariances.sums.shape[:3]
         block_hz = (np.arange(blocks) + 0.5) * WIDTH * bin_hz
         self._blocks, self._first_clear = (0, blocks), int(np.searchsorted(block_hz, CLEAR_HZ))
-        self._block_weights = (block_hz > DIRECTIONAL_HZ) / (1 + block_hz / SPEECH_HZ)
+        self._last_gating = int(np.searchsorted(block_hz, GATING_HZ))
+        self._block_weights = ((block_hz > DIRECTIONAL_HZ) / (1 + block_hz / SPEECH_HZ))[: self._last_gating]
         self._least_gates = np.where(block_hz < RUMBLE_HZ, RUMBLE_GATE, LEAST_GATE)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
         self._history, self._presence = aligned(blocks, 4, WIDTH), aligned(2, sources)
@@ -112,7 +114,7 @@ class FullRankFilter:
             prior=self._prior,
             v=self._variances,
         )
-        self._filter(frame, steps[0], reference, images)
+        self._filter(frame, steps[0], self._last_gating, reference, images)
         priors.gate_absent(
             self._powers,
             used,
@@ -123,7 +125,7 @@ class FullRankFilter:
             prior=self._prior,
             v=self._variances,
         )
-        self._filter(frame, steps[1], reference, images)
+        self._filter(frame, steps[1], self._blocks[1], reference, images)
 
     def learn(self, frame: np.ndarray) -> None:
         """Add the frame that was just separated to the covariances."""
@@ -144,7 +146,8 @@ class FullRankFilter:
 
         self._pool.run(self._blocks, job)
 
-    def _filter(self, frame: np.ndarray, steps: int, reference: np.ndarray, images: np.ndarray) -> None:
+    def _filter(self, frame: np.ndarray, steps: int, end: int, reference: np.ndarray, images: np.ndarray) -> None:
+        """In the blocks before `end`."""
         covariances = self._covariances
 
         def job(count: int, thread: int, part: Span) -> None:
@@ -167,4 +170,4 @@ class FullRankFilter:
             )
 
         self._pool.run((0, self._first_clear), partial(job, steps))
-        self._pool.run((self._first_clear, self._blocks[1]), partial(job, min(steps, 1)))
+        self._pool.run((self._first_clear, end), partial(job, min(steps, 1)))

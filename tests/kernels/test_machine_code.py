@@ -58,9 +58,8 @@ def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
 def test_every_kernel_releases_the_gil():
     modules = [import_module(f"streambss.kernels.{each.name}") for each in iter_modules(kernels.__path__)]
     values = [getattr(value, "func", value) for module in modules for value in vars(module).values()]
-    public = [
-        each for each in values if isinstance(each, Dispatcher) and "no_cpython_wrapper" not in each.targetoptions
-    ]
+    compiled = [each for each in values if isinstance(each, Dispatcher)]
+    public = [each for each in compiled if "no_cpython_wrapper" not in each.targetoptions]
     assert len(public) > 40 and all(kernel.targetoptions["nogil"] for kernel in public)
 
 
