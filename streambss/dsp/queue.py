@@ -34,6 +34,9 @@ class SampleQueue:
         return np.concatenate(parts)
 
     def take(self, count: int) -> np.ndarray:
+        if self._blocks and len(self._blocks[0]) == count:  # as it is at every hop, in most queues
+            self._length -= count
+            return self._blocks.popleft().astype(self._empty.dtype, order="C")
         taken = self.peek(count)
         self._length -= (left := len(taken))
         while left:

@@ -438,7 +438,7 @@ class Separator:
         frames = self._echo.withhold(self._core.push(spectra, self._shedding))
         if spectra is not None and frames and self._stillness.is_learning and not self._speech:
             self._stillness.weigh(frames[0][:-1][self._owners > 0], spectra[reference])
-        if self._speech:
+        if self._speech and self._localiser:
             active = np.zeros(self._outputs, bool)
             active[[talker.slot for talker in self._talkers if talker.active]] = True
             hop = Hop(
@@ -450,7 +450,8 @@ class Separator:
                 thinning=THINNING[self._shedding],
                 lifted=self._sector_lifted,
             )
-            self._speech.hear(hop, int(reference))
+            located = (track.number for track in self._localiser.tracker.tracks if not track.silent_s)
+            self._speech.hear(hop, int(reference), located)
             self._sector_lifted = False
         self._overlap_add.add(frames, self._owners)
         self.frames += 1

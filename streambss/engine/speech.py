@@ -58,8 +58,8 @@ class StreamedSpeech:
     def hear(self, hop: Hop) -> None:
         self._mixture.add((hop.samples * self._usable[:, None]).T)
         self._flags.add(hop.flags())
-        powers = None if hop.heard is None else self._powers(hop, hop.heard)
-        speech = self._stream.push(hop.samples, powers, hop.owners, hop.active, hop.thinning).T
+        sources = None if hop.heard is None else self._sources(hop, hop.heard)
+        speech = self._stream.push(hop.samples, sources, hop.owners, hop.active, hop.thinning).T
         self._speech.add(speech[self._lag :])
         self._lag = max(0, self._lag - len(speech))
 
@@ -72,13 +72,16 @@ class StreamedSpeech:
         guide = Guide(mixture, images, rest, result.owners, active=flags[:, :-1], lifted=flags[:, -1])
         return Filtered(replace(result, audio=self._speech.take(len(result.rest))), result.audio, guide)
 
-    def _powers(self, hop: Hop, heard: np.ndarray) -> np.ndarray:
-        """Of each slot and the rest, in the engine's bins."""
+    def _sources(self, hop: Hop, heard: np.ndarray) -> np.ndarray:
+        """The spectra of each slot and the rest, in the engine's bins."""
         if self._plain:
-            return np.outer(np.append(hop.active, True), np.ones(len(heard)))
-        talkers = hop.frames[0][:-1] * (hop.owners > 0)[:, None]
-        powers = np.square(np.abs(np.vstack([talkers, heard - talkers.sum(0)])), dtype=float)
-        return np.where(np.isfinite(powers), powers, 0)
+            return np.outer(np.append(hop.active, True), np.ones(len(heard), np.complex64))
+        sources = np.zeros_like(hop.frames[0])
+        sources[-1] = heard
+        for slot in hop.owners.nonzero()[0].tolist():
+            sources[slot] = hop.frames[0][slot]
+            sources[-1] -= sources[slot]
+        return sources
 
 
 class RefinedSpeech:

@@ -5,7 +5,7 @@ whose voice it has, is decided here, and only then does it get a number and a sl
 """
 
 from collections import deque
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -51,11 +51,11 @@ class SpeechStage:
         """Whether there is speech at the microphone, or a turn is under way."""
         return self.microphone.hears_speech or self._identifier.has_open_turns
 
-    def hear(self, hop: Hop, reference: int) -> None:
-        """`reference` is a microphone that works."""
+    def hear(self, hop: Hop, reference: int, located: Iterable[int]) -> None:
+        """`reference` is a microphone that works, and the localiser heard the `located` sources in its last step."""
         self.filter.hear(hop)
         if hop.heard is not None:
-            self.microphone.push(hop.samples[reference])
+            self.microphone.push(hop.samples[reference], known=any(map(self.detector.is_proven, located)))
         self._heard.append((hop.active, self.microphone.hears_speech))
 
     def push(self, result: Result, pinned: Collection[int], now_s: float, ended: bool) -> None:

@@ -27,3 +27,22 @@ def whiten(W: np.ndarray, x: np.ndarray, first: int, white: np.ndarray) -> None:
                 for j in range(1, W.shape[1]):
                     entry += cload(x, (b, t, j)) * load(W, (b, i, j))
                 store(white, (b, first + t, i), entry)
+
+
+@kernel
+def pool_shares(spectra: np.ndarray, edges: np.ndarray, powers: np.ndarray, shares: np.ndarray) -> None:
+    """Each source's share (blocks, 1, N, 16) of the power of `spectra` (N, bins) between each two of `edges`.
+
+    What is not finite counts as 0. `powers` (N,) is scratch.
+    """
+    for f in range(len(edges) - 1):
+        together = 1e-200
+        for n in range(len(spectra)):
+            summed = 0.0
+            for fine in range(edges[f], edges[f + 1]):
+                value = spectra[n, np.uintp(fine)]
+                summed += np.float64(value.real) * value.real + np.float64(value.imag) * value.imag
+            powers[n] = summed if summed < np.inf else 0.0
+            together += powers[n]
+        for n in range(len(spectra)):
+            shares[f // WIDTH, 0, n, f % WIDTH] = powers[n] / together

@@ -27,13 +27,14 @@ class PeakFinder:
         radial_part = (1 - RADIAL**-2) * lowness * (off_axis[:, None] - off_axis) ** 2
         pooled = np.sqrt(np.maximum(apart**2 - radial_part, 0))  # distances, with their radial part shortened
         self._pooling = (np.exp(-0.5 * (pooled / SPREAD_DEG) ** 2) * (pooled < CUTOFF * SPREAD_DEG)).astype(np.float32)
+        self._sparse_pooling = sparse.csr_array(self._pooling.T)
         near = apart < NEIGHBOUR_DEG
         self._near = near & (grid.directions @ grid.directions.T > np.cos(np.radians(MIRROR_DEG)))
         self._neighbours = sparse.csr_array(near)
 
     def smooth(self, votes: np.ndarray) -> np.ndarray:
         """`votes` is (directions,) or (rows, directions)."""
-        return ((votes + NEGLIGIBLE).astype(np.float32) @ self._pooling).astype(float)
+        return (self._sparse_pooling @ (votes.T + NEGLIGIBLE).astype(np.float32)).T.astype(float, order="C")
 
     def smooth_among(self, cells: np.ndarray, votes: np.ndarray) -> np.ndarray:
         """The same for these directions alone, at far less cost."""

@@ -25,14 +25,14 @@ LIKELY, UNLIKELY = 0.4, 0.15  # probabilities of speech. Between them a chunk is
 SURE = 0.8  # a clatter can pass LIKELY for a few chunks. A first word passes this, or is speech at the microphone too
 RECENT_S = 0.15  # speech at the microphone counts for about a step of the localiser
 
-ABSENT_SHARE = 0.05  # of the sources' smoothed power: with less, an inactive source is not worth listening to
+ABSENT_SHARE = 0.05  # of all the sound: with less, an inactive source is not worth listening to
 OWN_SHARE = 0.2  # of all the sound, the rest included: with less, a chunk is no evidence
 LOUD = 0.2  # of the source's recent peak: a softer chunk may be a word's echo, and is no evidence of noise
 CLEAR_SHARE, SHARE_SMOOTHING = 0.3, 0.2  # of the sources' smoothed power: with less, others would colour a voice print
 
 # A source's evidence is the seconds of speech that it has made, less those of other sound, within limits.
 SPEAKS_S, CEASES_S = 0.09, -0.1
-MOST_S, LEAST_S = 4.0, -1.5
+PROVEN_S, MOST_S, LEAST_S = 1.0, 4.0, -1.5
 SILENT_START_S = -1.0  # of a source that was found while there was no speech at all
 FIRST_NOISE = 3  # noise from a source that has never spoken counts this many times
 FRESH_S = 0.5  # a new source's column is this slow to fill, so speech at the microphone counts if nobody else speaks
@@ -51,16 +51,27 @@ def _silero() -> Any:
     return SileroVoiceActivityDetector()
 
 
+def _powers(chunks: np.ndarray) -> np.ndarray:
+    """Each chunk's variance."""
+    chunks = chunks.astype(float)
+    return np.maximum(np.vecdot(chunks, chunks) / CHUNK - np.square(chunks.sum(-1) / CHUNK), 0)
+
+
 class _Channel:
     """The detector on one sound, whatever its level."""
 
     def __init__(self) -> None:
         self._detector = copy.copy(_silero())  # shares the network, and not the state
-        self.peak = 0.0
+        self.peak = self._latest = 0.0
 
-    def probability(self, chunk: np.ndarray, level: float) -> float:
-        self.peak = max(PEAK_FADE * self.peak, level)
-        return float(self._detector.process_array(chunk * np.float32(LEVEL / self.peak))) if level > 1e-30 else 0.0
+    def probability(self, chunk: np.ndarray, level: float, *, sparing: bool = False) -> float:
+        """If it is `sparing`, a chunk that is speech beyond doubt stands for the next one too."""
+        self.peak, latest, self._latest = max(PEAK_FADE * self.peak, level), self._latest, 0.0
+        if sparing and latest > SURE:
+            return latest
+        if level > 1e-30:
+            self._latest = float(self._detector.process_array(chunk * np.float32(LEVEL / self.peak)))
+        return self._latest
 
 
 def speech_in(sound: np.ndarray) -> np.ndarray:
@@ -100,9 +111,13 @@ class MicrophoneDetector:
     def __init__(self, rate: int) -> None:
         self._chunker, self._channel, self._quiet_s = _Chunker(rate, 1), _Channel(), math.inf
 
-    def push(self, samples: np.ndarray) -> None:
+    def push(self, samples: np.ndarray, *, known: bool = False) -> None:
+        """The detector need not run while it is `known` that someone speaks."""
         for (chunk,) in self._chunker.push(samples[:, None]):
-            probability = self._channel.probability(chunk - chunk.mean(), float(chunk.std(dtype=float)))
+            probability = 1.0
+            if not known:
+                centred = chunk - chunk.sum() / CHUNK
+                probability = self._channel.probability(centred, math.sqrt(_powers(centred)))
             self._quiet_s = 0.0 if probability > LIKELY else self._quiet_s + CHUNK_S
 
     @property
@@ -121,6 +136,10 @@ class SpeechDetector:
         """Whether a source speaks, or is too new to tell."""
         known = self._sources.get(source)
         return not known or known.speaks or known.age_s < FRESH_S
+
+    def is_proven(self, source: int) -> bool:
+        """Whether a source has made so much speech that little more need be asked."""
+        return source in self._sources and self._sources[source].evidence_s > PROVEN_S
 
     def is_noise(self, source: int) -> bool:
         """Whether a source has been heard to make other sound than speech."""
@@ -144,15 +163,17 @@ class SpeechDetector:
 
     def _judge(self, chunks: np.ndarray, active: np.ndarray, at_microphone: bool) -> None:
         """`chunks` has a row for each column, and a last one for the rest."""
-        powers = chunks.var(1, dtype=float)
+        powers = _powers(chunks)
         self._smoothed += SHARE_SMOOTHING * (powers[:-1] - self._smoothed)
+        together, everything = self._smoothed.sum(), powers.sum()
         sources = {column: self._sources[number] for column, number in enumerate(self._present) if number}
         nobody_speaks = not any(source.speaks and active[column] for column, source in sources.items())
         for column, source in sources.items():
             channel, level = self._channels[column], powers[column] ** 0.5
-            is_present = active[column] or self._smoothed[column] > ABSENT_SHARE * self._smoothed.sum()
-            probability = channel.probability(chunks[column], level) if is_present else 0.0
-            is_evidence = active[column] and powers[column] > OWN_SHARE * powers.sum()
+            is_proven = source.evidence_s > PROVEN_S
+            is_present = active[column] or self._smoothed[column] > ABSENT_SHARE * (together + powers[-1])
+            probability = channel.probability(chunks[column], level, sparing=is_proven) if is_present else 0.0
+            is_evidence = active[column] and powers[column] > OWN_SHARE * everything
             is_fresh = bool(source.age_s or active[column]) and source.age_s < FRESH_S
             source.age_s += CHUNK_S * bool(source.age_s or active[column])
             source.began_with_speech |= is_fresh and (at_microphone or probability > LIKELY)
@@ -170,7 +191,7 @@ class SpeechDetector:
             source.speaks = source.is_credible and source.evidence_s >= (CEASES_S if source.speaks else SPEAKS_S)
             source.has_spoken |= source.speaks
             is_speech = probability > LIKELY
-            is_clear = bool(self._smoothed[column] > CLEAR_SHARE * self._smoothed.sum())
+            is_clear = bool(self._smoothed[column] > CLEAR_SHARE * together)
             self._verdicts[column] = (
                 Verdict.SPEAKER * source.speaks | Verdict.SPEECH * is_speech | Verdict.CLEAR * is_clear
             )

@@ -1,6 +1,7 @@
 """Speech as it comes, one hop at a time."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class StreamFilter:
 
         Of the costly updates, only one in `thinning` is made.
         """
-        level = float(np.abs(spectra.view(np.float32)).max())
+        level = hops.peak(spectra.view(np.int32))
         outputs = np.zeros((len(owned), self._band.bins), np.complex64)
         if level < 1e-30:  # digital silence teaches nothing
             gate.push(np.zeros(len(owned)))
@@ -68,6 +69,7 @@ class StreamFilter:
         frame, mixture, beamformer = self._frame, self._mixture, self._beamformer
         gathering.gather(spectra[:, None], self._scale, 0, frame)
         self._dereverberator.push(frame, thinning)
+        was_open = gate.open
         mixture.assign(frame, np.append(owned, True)[None], priors, learn=False)
         gate.push(mixture.evidence()[0, :-1])
 
@@ -77,7 +79,7 @@ class StreamFilter:
         if not phase:
             self._learn(present, count, thinning)
         beamformer.expect(mixture.masks * self._dereverberator.power[:, :, None], present)
-        for slot in np.flatnonzero(owned & (beamformer.counts[:-1] > 0)).tolist():
+        for slot in np.flatnonzero(owned & (was_open | present[:-1]) & (beamformer.counts[:-1] > 0)).tolist():
             if present[slot] and not (phase or count % thinning):
                 beamformer.steer(slot)
             beamformer.filter(frame, slot, self._output)
@@ -114,11 +116,11 @@ class SpeechStream:
         self._filter = StreamFilter(self._band, len(self._owners), self._hop_s)
 
     def push(
-        self, hop: np.ndarray, powers: np.ndarray | None, owners: np.ndarray, active: np.ndarray, thinning: int
+        self, hop: np.ndarray, sources: np.ndarray | None, owners: np.ndarray, active: np.ndarray, thinning: int
     ) -> np.ndarray:
-        """From (mics, hop) to (slots, hop). `powers` (slots + 1, any bins) are the engine's talkers' and its rest's.
+        """From (mics, hop) to (slots, hop).
 
-        They are None while the room is still.
+        `sources` (slots + 1, any bins) are the spectra of the engine's talkers and its rest, or None in a still room.
         """
         for slot in np.flatnonzero(owners != self._owners).tolist():
             self._filter.hand_over(slot, int(self._owners[slot]), int(owners[slot]))
@@ -128,31 +130,35 @@ class SpeechStream:
             self._gains[slot], self._owners[slot] = 0, owners[slot]
         self._gate.confirmed = active
         self._analyser.slide(hop)
-        if powers is None:
+        if sources is None:
             self._gate.push(np.zeros(len(owners)))
             speech = self._synthesiser.push(np.zeros((len(owners), 0), np.complex64), [])
             if not self._gains.any():
                 return np.zeros_like(speech)
         else:
-            speech = self._filtered(powers, owners > 0, thinning)
+            speech = self._filtered(sources, owners > 0, thinning)
         for slot in np.flatnonzero(self._gate.open).tolist():
             self._level.push(slot, float(np.square(speech[slot], dtype=float).mean()))
         earlier, self._gains = self._gains, self._level.gains * self._gate.open
         gains = earlier[:, None] + (self._gains - earlier)[:, None] * self._ramp
         return limit((speech * gains).astype(np.float32))
 
-    def _filtered(self, powers: np.ndarray, owned: np.ndarray, thinning: int) -> np.ndarray:
+    def _filtered(self, sources: np.ndarray, owned: np.ndarray, thinning: int) -> np.ndarray:
         spectra = self._analyser.spectra()[self._usable]
-        outputs = self._filter.push(spectra, self._priors(powers), owned, self._gate, thinning)
+        outputs = self._filter.push(spectra, self._priors(sources), owned, self._gate, thinning)
         if not math.isfinite(hops.peak(outputs.view(np.int32))):
             outputs[:], self._filter = 0, StreamFilter(self._band, len(owned), self._hop_s)
-        return self._synthesiser.push(outputs, owned.nonzero()[0].tolist())
+        return self._synthesiser.push(outputs, np.flatnonzero(self._gate.open | (self._gains > 0)).tolist())
 
-    def _priors(self, powers: np.ndarray) -> np.ndarray:
+    def _priors(self, sources: np.ndarray) -> np.ndarray:
         """Each of our bins pools the engine's finer ones."""
-        band = self._band
-        edges = (np.arange(band.count + 1) - 0.5).clip(0) * (powers.shape[1] - 1) / (self._bins - 1)
-        pooled = np.add.reduceat(powers, np.ceil(edges).astype(int), axis=1)[:, :-1]
-        pooled /= pooled.sum(0) + 1e-200
-        lanes = pooled.reshape(len(powers), 1, band.blocks, WIDTH).transpose(2, 1, 0, 3)
-        return priors_from(np.ascontiguousarray(lanes, np.float32))
+        shares = aligned(self._band.blocks, 1, len(sources), WIDTH)
+        edges = _edges(self._band.count, self._bins, sources.shape[1])
+        gathering.pool_shares(sources, edges, np.empty(len(sources)), shares)
+        return priors_from(shares)
+
+
+@cache
+def _edges(count: int, bins: int, fine: int) -> np.ndarray:
+    """The edges of the first `count` of `bins`, counted in `fine` bins over the same band."""
+    return np.ceil((np.arange(count + 1) - 0.5).clip(0) * (fine - 1) / (bins - 1)).astype(np.intp)

@@ -45,7 +45,7 @@ class SpeechMode(NamedTuple):
 
 
 SPEECH_MODES = {
-    "speech": SpeechMode("default", utterances=False, least_ratio=70, minutes=10),
+    "speech": SpeechMode("default", utterances=False, least_ratio=120, minutes=10),
     "speech with utterances": SpeechMode("default", utterances=True, least_ratio=45, minutes=10),
     "speech best": SpeechMode("best", utterances=False, least_ratio=30, minutes=60),
 }
@@ -131,8 +131,8 @@ def speed() -> Iterator[Check]:
     ratios = {name: median(np.divide(peer, times)) for name, times in ours.items()}
     for name, times in ours.items():
         print(f"  {name:12} {median(times):5.2f} ms a frame, {ratios[name]:4.0f} times faster")
-    yield "paper is 60 times faster than the peer", ratios["paper"] >= 60
-    yield "default is 120 times faster than the peer", ratios["default"] >= 120
+    yield "paper is 75 times faster than the peer", ratios["paper"] >= 75
+    yield "default is 300 times faster than the peer", ratios["default"] >= 300
     yield from speech_speed(minibatch)
 
 
@@ -182,6 +182,7 @@ def scaling() -> Iterator[Check]:
     yield f"4 microphones cost at most 40% of 8 ({share:.0%})", share <= 0.4
     yield "16 microphones keep up on one thread", load[16, "default", 1] < 1
     yield "99.9% of hops take less than a hop", max(worst.values()) < 1
+    yield "with 8 microphones, less than half a hop", worst[8, "default", 1] < 0.5
 
 
 def command(folder: Path, array: MicArray, *more: str) -> list[str | Path]:
@@ -242,7 +243,8 @@ def startup() -> Iterator[Check]:
             said.append(b"Compiling" in done.stderr)
     print(f"  start-up: {seconds[0]:.1f} s the first time, then {median(seconds[1:]):.2f} s")
     yield "only the first start says that it is compiling", said[0] and not any(said[1:])
-    yield "start-up takes under 3 s", median(seconds[1:]) < 3
+    yield "the first start takes at most 8 s", seconds[0] <= 8
+    yield "a later one takes at most 1.5 s", median(seconds[1:]) <= 1.5
 
 
 def main() -> int:
