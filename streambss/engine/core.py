@@ -67,6 +67,7 @@ class Core:
                 hop_s=hop_s,
                 hops_per_frame=profile.hops_per_frame,
                 hops_per_update=profile.hops_per_update,
+                settles=profile.live,
             )
             if not linear:
                 self._covariances = Covariances(frames.diffuse(), columns)

@@ -30,7 +30,7 @@ class NoiseWatch:
         self._band = slice(*(round(edge * length / rate) for edge in BAND_HZ))
         self._contrary = np.zeros(mics, int)  # blocks in a row that have contradicted `noisy`
         self._noise_powers = np.zeros(mics)  # of those that were blamed for being loud
-        self._peak = 0.0
+        self._peak, self._blocks = 0.0, 0
 
     def push(self, centred: np.ndarray, judged: np.ndarray, still: bool = False) -> None:
         """Take a hop (mics, samples) with no offset. `judged` marks those that are neither silent nor copies.
@@ -48,7 +48,8 @@ class NoiseWatch:
         middle = (len(mics) - 1) // 2
         room = np.sort(powers)[middle]
         self._peak = max(PEAK_DECAY * self._peak, room)
-        if still and not self.blames:
+        self._blocks += 1
+        if not (self.blames or self._contrary.any()) and (still or self._blocks % 2):  # nobody is under suspicion
             return
         low = fft.rfft(samples * self._window)[:, self._band].astype(complex).view(float)
         low /= np.linalg.norm(low, axis=1, keepdims=True) + 1e-100

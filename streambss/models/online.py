@@ -20,6 +20,7 @@ NEW_FRAME_UPDATES = 8  # of H, so that output never waits for a minibatch update
 PARTIAL_SHARES = 4  # hops that a partial update is spread over
 MOVE_EXPONENT = 0.3  # a move keeps this power of the similarity of the old and new steering vectors
 WALK_EXPONENT = 4  # a walker's move counts as this many, since it changes their echoes too
+SETTLING_S, SETTLED_THINNING = 6.0, 2  # so long after anyone came or walked, one update in this many will do
 NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
 SILENT, RESTORED = 1e-3, 1e3  # the factor on a newcomer's activations before that, and its inverse
 
@@ -103,7 +104,9 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         hop_s: float,
         hops_per_frame: int,
         hops_per_update: int,
+        settles: bool = False,
     ) -> None:
+        """A model that `settles` saves time once its talkers have stayed where they are for a while."""
         super().__init__(model, partial_updates)
         mics, rest = len(model.mics), len(model.G) - 1
         model.used = np.array([rest])
@@ -114,6 +117,8 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         block_hz = (np.arange(len(model.Q)) + 0.5) * WIDTH * bin_hz
         self._anchors = ANCHOR_FRAMES / (1 + (ANCHOR_HZ / block_hz) ** 2)
         self._hops, self._hops_per_frame, self._hops_per_update = 0, hops_per_frame, hops_per_update
+        self._settling_hops = SETTLING_S / hop_s if settles else np.inf
+        self._changed = 0  # the hop in which someone last came or walked
         self._skipped = 0  # hops without an update: the shares wait for their turn, so that none is starved
         self._forgetting = float(np.exp(-hops_per_update * hop_s / MEMORY_S))
         self._remembered = [START_FRAMES] * hops_per_update  # frames' worth in each share of the memory
@@ -137,17 +142,18 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         self._hops += 1
         if self._hops % self._hops_per_frame == 0:
             self._keep_frame()
+        pace = SETTLED_THINNING if self._hops - self._changed > self._settling_hops else 1
         if self.ready and self._refining:
             self._refine(*self._refining.pop(0))
-        elif self._skips(thinning):
+        elif self._skips(max(thinning, pace)):
             self._skipped += 1
         elif self.ready:
-            self._update_share((self._hops - self._skipped) % self._hops_per_update)
+            self._update_share((self._hops - self._skipped) % self._hops_per_update, pace)
         self._latest[:] = model.H[place]
 
     def inject(self, source: int, steering: np.ndarray) -> None:
         """Restart a source from its steering vector. Its partial updates take the place of the next few hops' work."""
-        model = self.model
+        model, self._changed = self.model, self._hops
         model.steering[:, source] = steering
         if source in model.used:  # this row's memory has learnt to pass the slot's last talker alone: copy another's
             lender = -1 if source + 1 < len(model.mics) else 0
@@ -176,7 +182,7 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         cosines = np.abs((old.conj() * new).sum(1))  # (blocks, 16); both vectors have unit length
         similarity = np.minimum(1.0, np.mean(cosines**2, axis=1))
         if walking:
-            similarity[:] = similarity.mean() ** WALK_EXPONENT
+            similarity[:], self._changed = similarity.mean() ** WALK_EXPONENT, self._hops
         self.model.steering[:, source] = steering
         for share, (first, last) in enumerate(pairwise(self._edges)):
             self._fading[share] *= float(similarity[first : max(last, first + 1)].mean()) ** MOVE_EXPONENT
@@ -190,12 +196,15 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
             model.update_activations(chosen, frames)
         model.update_bins(chosen, frames, blocks, source, remembered=self._remembered[0])
 
-    def _update_share(self, share: int) -> None:
-        """One hop's part of a whole update: Q and W in some of the bins, and H in some of the frames."""
+    def _update_share(self, share: int, pace: int) -> None:
+        """One hop's part of a whole update: Q and W in some of the bins, and H in some of the frames.
+
+        Their next update is `pace` times as far off as usual.
+        """
         model, frames = self.model, self.minibatch
         # The oldest frames will be gone by these bins' next update.
-        leaving = max(0, len(frames) + self._hops_per_update // self._hops_per_frame - self._length)
-        forgetting = self._forgetting if leaving else 1.0
+        leaving = max(0, len(frames) + pace * self._hops_per_update // self._hops_per_frame - self._length)
+        forgetting = self._forgetting**pace if leaving else 1.0
         blocks = self._edges[share], self._edges[share + 1]
         fading, self._fading[share] = self._fading[share], 1.0
         if fading < 1:
