@@ -1,7 +1,6 @@
 """Inverted microphones and exchanged channels, from the coherence between neighbours."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from streambss.calibration.coherence import BandCovariances
 from streambss.geometry.steering import SPEED_OF_SOUND_M_S, diffuse_coherence
@@ -28,6 +27,8 @@ def polarities(heard: BandCovariances, positions: np.ndarray, known: np.ndarray)
     agreement *= evidence > POLARITY_S
     if not (agreement * np.outer(known, known) < -OPPOSED * evidence).any():
         return known
+    from scipy.sparse.csgraph import connected_components  # slow to import, and few arrays come here
+
     found = known.copy()
     count, clusters = connected_components(agreement != 0)
     for members in (clusters == cluster for cluster in range(count)):

@@ -1,5 +1,6 @@
 """The `streambss` command."""
 
+import gc
 import sys
 from io import TextIOWrapper
 from typing import Annotated
@@ -20,6 +21,8 @@ from streambss.cli.simulate import simulate
 from streambss.cli.train import train
 from streambss.cli.transcribe import transcribe
 from streambss.errors import StreambssError
+
+YOUNG_OBJECTS = 5000  # between collections of the youngest; Python's own 700 suits smaller programs
 
 app = typer.Typer(
     add_completion=False,
@@ -61,6 +64,8 @@ app.command()(doctor)
 
 
 def main() -> None:
+    # Importing numba, and compiling, make a million lasting objects. Full collections would walk them over and over.
+    gc.set_threshold(YOUNG_OBJECTS, 10, 50)
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may hold letters that the terminal lacks
     try:
@@ -68,3 +73,5 @@ def main() -> None:
     except StreambssError as error:
         report(error)
         sys.exit(1)
+    finally:
+        gc.freeze()  # nor need the interpreter walk them on its way out

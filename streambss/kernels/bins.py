@@ -58,8 +58,9 @@ def update_bins(
     W = factors.W
     past, past_bases = memory
     psd, precisions, terms = scratch
+    none = np.intp(0)  # a literal 0 would have the helper compiled once more
     for b in range(*blocks):
-        fill_precisions(factors, used, frames, (0, len(frames)), b, 0, psd, precisions, mics, bases)
+        fill_precisions(factors, used, frames, (none, len(frames)), b, none, psd, precisions, mics, bases)
         # Steps 1 and 2.
         if leaving:
             _scale(past[b], forgetting, mics)

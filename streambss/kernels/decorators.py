@@ -34,4 +34,4 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 # For kernels that are plain loops, with no `Lanes`. Sums may be reordered, so that they vectorise.
-loop_kernel = cached_njit(nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy", no_cfunc_wrapper=True)
+loop_kernel = cached_njit(nogil=True, fastmath={"reassoc", "contract"}, **_OPTIONS)

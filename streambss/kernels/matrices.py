@@ -59,7 +59,7 @@ def invert_transposed(Q: np.ndarray, columns: np.ndarray, work: np.ndarray, mics
         for i in range(k + 1, M):
             theirs, ours = power(cload(work, (i, k))), power(cload(work, (k, k)))
             _swap_where(work, k, i, k, theirs, ours, mics)
-            _swap_where(columns, k, i, 0, theirs, ours, mics)
+            _swap_where(columns, k, i, np.intp(0), theirs, ours, mics)
         pivot = cload(work, (k, k))
         scale = conj(pivot) / maximum(power(pivot), TINY)
         _eliminate(columns, k, scale, work, mics)

@@ -5,7 +5,6 @@ localiser is late, but is not misled by that. So a talker whom it does not confi
 """
 
 import numpy as np
-from scipy import ndimage
 
 OPEN, STAY = 0.07, 0.035  # the shares that open a stream's gate, and that keep it open
 HOLD_S = 0.5  # bridges the gaps between words, and lets soft endings through
@@ -49,6 +48,8 @@ class StreamGate:
 
 def turns(shares: np.ndarray, confirmed: np.ndarray, hop_s: float) -> np.ndarray:
     """From two arrays (frames, talkers), whether each frame lies in a turn of each talker."""
+    from scipy import ndimage
+
     smooth = ndimage.uniform_filter1d(shares, round(HINDSIGHT_SMOOTH_S / hop_s), axis=0)
     gap, before, after, late = (round(seconds / hop_s) for seconds in (GAP_S, BEFORE_S, AFTER_S, LATE_S))
     soon_confirmed = ndimage.maximum_filter1d(confirmed, late, axis=0, origin=-(late // 2), mode="nearest")
