@@ -1,9 +1,6 @@
 """The engine's settings, by name. The defaults are those of the `default` profile."""
 
-from dataclasses import dataclass, replace
-
-MANY_MICS = 8  # beyond this, the live profiles do less work
-MANY_MICS_WINDOW_MS, MANY_MICS_STEPS = 128, (1, 2)  # the most that they then have
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -30,13 +27,6 @@ class Profile:
     @property
     def live(self) -> bool:
         return not self.held_frames
-
-    def fitted(self, mics: int) -> "Profile":
-        """The second stage costs the cube of the microphones, so a large array does less of it to stay live."""
-        if mics <= MANY_MICS or not self.live:
-            return self
-        before, after = map(min, self.filter_steps, MANY_MICS_STEPS)
-        return replace(self, window_ms=min(self.window_ms, MANY_MICS_WINDOW_MS), filter_steps=(before, after))
 
 
 PROFILES = {

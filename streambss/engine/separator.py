@@ -119,7 +119,7 @@ class Separator:
         no_reference: bool = False,
     ) -> None:
         array = checked_array(array)
-        self._settings = settings = checks.profile_named(profile).fitted(len(array))
+        self._settings = settings = checks.profile_named(profile)
         pinned, ignored = checks.azimuths_deg(pinned_deg), checks.sectors_deg(ignored_deg)
         sensitivity = checks.sensitivity(sensitivity)
         if not injection and (pinned or ignored or linear or sensitivity != 0.5):

@@ -54,7 +54,9 @@ class SpeechStage:
     def hear(self, hop: Hop, reference: int, located: Iterable[int]) -> None:
         """`reference` is a microphone that works, and the localiser heard the `located` sources in its last step."""
         self.filter.hear(hop)
-        if hop.heard is not None:
+        if hop.heard is None:
+            self.microphone.rest()
+        else:
             self.microphone.push(hop.samples[reference], known=any(map(self.detector.is_proven, located)))
         self._heard.append((hop.active, self.microphone.hears_speech))
 

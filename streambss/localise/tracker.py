@@ -21,6 +21,7 @@ from streambss.localise.track import SURE_VOTES, Peak, Track, turn_deg
 
 LISTED_PEAKS = 4  # the candidates that each step reports
 SILENT_DEG = 8  # someone who has been silent must be this much nearer to a peak than someone who is speaking
+WALKING_PAUSE_S = 3  # a walker counts as speaking through such a pause, in which they may come up to a silent talker
 CROSSING_DEG, CROSSING_S = 10, 2  # talkers who are this close, and spoke this lately, make a single peak
 BLENDING_DEG, BLEND_DEG = 35, 4  # talkers closer than the first pull each other's peaks aside, by more than the second
 ALONE = 0.8  # a talker with this share of all talkers' evidence counts as alone, so their signature can be learnt
@@ -64,6 +65,10 @@ class TrackerSettings:
             peak_width=peak_width,
             mics=len(array),
         )
+
+
+def _handicap_deg(track: Track) -> float:
+    return 0 if track.active or (track.is_walking and track.silent_s < WALKING_PAUSE_S) else SILENT_DEG
 
 
 class Tracker:
@@ -253,9 +258,7 @@ class Tracker:
     def _associate(self, peak: Peak) -> bool:
         """Give a peak to the talker who was expected nearest, unless they have a stronger one. True if it was given."""
         distances_deg = self._gated_tracks(peak)
-        nearest = min(
-            distances_deg, key=lambda track: distances_deg[track] + SILENT_DEG * (not track.active), default=None
-        )
+        nearest = min(distances_deg, key=lambda track: distances_deg[track] + _handicap_deg(track), default=None)
         if nearest is None or not nearest.silent_s:  # a silence of 0 means that this step has given them a peak
             return False
         crossing = [

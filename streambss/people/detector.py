@@ -61,8 +61,11 @@ class _Channel:
     """The detector on one sound, whatever its level."""
 
     def __init__(self) -> None:
-        self._detector = copy.copy(_silero())  # shares the network, and not the state
-        self.peak = self._latest = 0.0
+        self.peak = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        self._detector, self._latest = copy.copy(_silero()), 0.0  # shares the network, and not the state
 
     def probability(self, chunk: np.ndarray, level: float, *, sparing: bool = False) -> float:
         """If it is `sparing`, a chunk that is speech beyond doubt stands for the next one too."""
@@ -119,6 +122,10 @@ class MicrophoneDetector:
                 centred = chunk - chunk.sum() / CHUNK
                 probability = self._channel.probability(centred, math.sqrt(_powers(centred)))
             self._quiet_s = 0.0 if probability > LIKELY else self._quiet_s + CHUNK_S
+
+    def rest(self) -> None:
+        """The room is still. After seconds of noise the detector is slow to believe in speech, so it starts afresh."""
+        self._channel.restart()
 
     @property
     def hears_speech(self) -> bool:

@@ -47,9 +47,10 @@ def test_a_slot_that_changes_hands_serves_nearly_as_well_as_a_fresh_one(linear, 
     assert handed > fresh - loss_db
 
 
-def test_a_walker_who_stops_at_a_silent_talkers_place_keeps_their_own_output():
-    walker = talker("rms", [160, 160, 100, 100], 4, path_s=[0, 5, 10, 14])
-    result = outcome(scene(EIGHT, talker("slt", 100, end_s=3), walker, duration_s=14))
+@pytest.mark.parametrize(("place", "seed"), [(100, 0), (200, 3)])
+def test_a_walker_who_stops_at_a_silent_talkers_place_keeps_their_own_output(place, seed):
+    walker = talker("rms", [place + 60, place + 60, place, place], 4, path_s=[0, 5, 10, 14])
+    result = outcome(scene(EIGHT, talker("slt", place, end_s=3), walker, duration_s=14, seed=seed))
     assert [(event.number, event.active) for event in result.events[-2:]] == [(1, False), (2, True)]
 
 

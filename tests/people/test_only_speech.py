@@ -7,6 +7,7 @@ import soxr
 
 from streambss.lab import Noise
 from streambss.lab.clips import clip_paths, read_clip
+from streambss.people import detector
 from tests.engine.scenes import FOUR, RATE, scene, talker
 from tests.needs import shared
 from tests.people.meetings import events_of, loudest_in_turns, meeting, streamed, utterances_of
@@ -58,3 +59,12 @@ def test_a_quiet_talker_a_childs_pitch_and_a_single_word_are_found(tmp_path):
     )
     said = utterances_of(streamed(scene(FOUR, *talkers, duration_s=11.5, rt60_s=0.3).mixture))
     assert {(each.talker, round(each.azimuth_deg / 90)) for each in said} == {(1, 0), (2, 1), (3, 2), (4, 3)}
+
+
+@pytest.mark.parametrize(("probability", "speaks"), [(0.6, False), (0.9, True)])
+def test_a_sound_that_the_detector_only_half_believes_makes_no_speaker(probability, speaks, monkeypatch):
+    monkeypatch.setattr(detector._Channel, "probability", lambda *_, **__: probability)
+    sound = np.random.default_rng(0).standard_normal((RATE, 1), np.float32)
+    judge = detector.SpeechDetector(RATE, columns=1)
+    verdicts = judge.push(sound, 0 * sound[:, 0], np.array([1]), np.array([True]), at_microphone=False)
+    assert (detector.Verdict.SPEAKER in detector.Verdict(int(verdicts[0]))) == speaks
