@@ -21,7 +21,7 @@ def peak(hop: np.ndarray) -> float:
     for channel in range(len(hop)):
         for i in range(hop.shape[1]):
             most = max(most, np.int32(hop[channel, i] & 0x7FFFFFFF))
-    return np.int32(most).view(np.float32)
+    return float(np.int32(most).view(np.float32))
 
 
 @loop_kernel
@@ -99,9 +99,9 @@ def overlap_add(
     """
     count, start = done.shape[1], frames.shape[1] - len(window)
     for row in range(len(channels)):
-        m = np.uintp(channels[row])
+        channel = np.uintp(channels[row])
         for i in range(len(window)):
-            sums[m, i] += frames[row, np.uintp(start + i)] * window[i]
+            sums[channel, i] += frames[row, np.uintp(start + i)] * window[i]
     for m in range(len(sums)):
         for i in range(count):
             done[m, i] = sums[m, i]

@@ -54,7 +54,7 @@ class NewcomerDetector:
         """Whether each direction is too far from every track to be theirs."""
         if (places := [(track.azimuth_deg, track.elevation_deg) for track in tracks]) != self._places:
             taken = np.array([track.direction for track in tracks]).reshape(-1, 3)
-            self._places, self._free = places, ~self._grid.is_near(taken, self._apart_deg).any(0)
+            self._places, self._free = places, self._grid.is_near(taken, self._apart_deg).sum(0) == 0
         return self._free
 
     def fade(self) -> None:

@@ -22,7 +22,7 @@ RATE, CHUNK = 16000, 512  # what the detector takes
 CHUNK_S = CHUNK / RATE
 LEVEL, PEAK_FADE = 0.1, 0.98  # the root mean square of loud chunks as the detector gets them; of that peak, each chunk
 LIKELY, UNLIKELY = 0.4, 0.15  # probabilities of speech. Between them a chunk is no evidence
-SURE = 0.8  # a clatter can pass LIKELY for a few chunks. A first word passes this, or is speech at the microphone too
+SURE = 0.8  # a clatter can pass LIKELY for a few chunks, but not this
 RECENT_S = 0.15  # speech at the microphone counts for about a step of the localiser
 
 ABSENT_SHARE = 0.05  # of all the sound: with less, an inactive source is not worth listening to
@@ -34,6 +34,10 @@ CLEAR_SHARE, SHARE_SMOOTHING = 0.3, 0.2  # of the sources' smoothed power: with 
 SPEAKS_S, CEASES_S = 0.09, -0.1
 PROVEN_S, MOST_S, LEAST_S = 1.0, 4.0, -1.5
 SILENT_START_S = -1.0  # of a source that was found while there was no speech at all
+CREDIBLE_S = 0.18  # less makes a speaker only if some of it was SURE, or was speech at the microphone too
+# A breath or a rustle may come before someone's first word. If a source has made no more noise than that, speech that
+# has nearly all the sound to itself pays it off this many times as fast.
+BREATH_S, ALONE_SHARE, REDEEMING = 0.5, 0.8, 5
 FIRST_NOISE = 3  # noise from a source that has never spoken counts this many times
 FRESH_S = 0.5  # a new source's column is this slow to fill, so speech at the microphone counts if nobody else speaks
 
@@ -88,6 +92,7 @@ def speech_in(sound: np.ndarray) -> np.ndarray:
 class _Source:
     evidence_s: float = 0.0
     age_s: float = 0.0  # since the localiser first heard it
+    noise_s: float = 0.0  # in all
     speaks: bool = False
     has_spoken: bool = False
     is_credible: bool = False  # some of its evidence was beyond doubt
@@ -188,11 +193,14 @@ class SpeechDetector:
                 probability = 1.0
                 source.evidence_s, source.is_credible = max(source.evidence_s, SPEAKS_S), True
             elif is_evidence and probability > LIKELY:
-                source.evidence_s = min(source.evidence_s + CHUNK_S, MOST_S)
-                source.is_credible |= at_microphone or probability > SURE
+                is_alone = powers[column] > ALONE_SHARE * everything
+                redeems = source.evidence_s < 0 and source.noise_s < BREATH_S and is_alone
+                source.evidence_s = min(source.evidence_s + CHUNK_S * (REDEEMING if redeems else 1), MOST_S)
+                source.is_credible |= at_microphone or probability > SURE or source.evidence_s > CREDIBLE_S
             elif is_evidence and probability < UNLIKELY and level > LOUD * channel.peak:
                 weight = 1 if source.has_spoken or source.age_s < FRESH_S else FIRST_NOISE
                 source.evidence_s = max(source.evidence_s - weight * CHUNK_S, LEAST_S)
+                source.noise_s += CHUNK_S
             if is_fresh and source.age_s >= FRESH_S and not source.began_with_speech:
                 source.evidence_s = min(source.evidence_s, SILENT_START_S)
             source.speaks = source.is_credible and source.evidence_s >= (CEASES_S if source.speaks else SPEAKS_S)

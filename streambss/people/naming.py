@@ -28,7 +28,7 @@ def named(log_odds_PN: np.ndarray) -> dict[int, int]:
         free_PN = 1 / (1 + _of_others(claims_PN, 0))  # nu_pn = 1 / (1 + sum_(q != p) mu_qn)
         posterior_PN = w_PN * free_PN / (1 + (w_PN * free_PN).sum(1, keepdims=True))
     best = posterior_PN == posterior_PN.max(0)
-    return dict(np.argwhere(best & (posterior_PN > SURE)).tolist())
+    return {int(row): int(column) for row, column in np.argwhere(best & (posterior_PN > SURE))}
 
 
 def _of_others(values: np.ndarray, axis: int) -> np.ndarray:

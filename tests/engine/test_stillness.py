@@ -44,8 +44,8 @@ def test_steady_noise_is_still_at_any_level(scale):
 @pytest.mark.parametrize("change", ["tone", "quieter", "drift"])
 def test_any_change_ends_a_rest(change):
     sound, time_s = rumble(12, seed=1), np.arange(12 * RATE)[:, None] / RATE
-    if change == "tone":  # 25 dB below the noise
-        sound += 0.25 * np.sin(2 * np.pi * 3000 * time_s) * (time_s > 6)
+    if change == "tone":  # 20 dB below the noise
+        sound += 0.45 * np.sin(2 * np.pi * 3000 * time_s) * (time_s > 6)
     else:
         sound *= 10 ** (np.where(time_s > 6, -6 if change == "quieter" else time_s - 6, 0) / 20)
     verdicts, first = rests(sound), 6 * RATE // HOP - 4

@@ -62,9 +62,9 @@ def test_a_quiet_talker_a_childs_pitch_and_a_single_word_are_found(tmp_path):
 
 
 @pytest.mark.parametrize(("probability", "speaks"), [(0.6, False), (0.9, True)])
-def test_a_sound_that_the_detector_only_half_believes_makes_no_speaker(probability, speaks, monkeypatch):
+def test_a_moment_that_the_detector_only_half_believes_makes_no_speaker(probability, speaks, monkeypatch):
     monkeypatch.setattr(detector._Channel, "probability", lambda *_, **__: probability)
-    sound = np.random.default_rng(0).standard_normal((RATE, 1), np.float32)
+    sound = np.random.default_rng(0).standard_normal((4 * detector.CHUNK, 1), np.float32)
     judge = detector.SpeechDetector(RATE, columns=1)
     verdicts = judge.push(sound, 0 * sound[:, 0], np.array([1]), np.array([True]), at_microphone=False)
     assert (detector.Verdict.SPEAKER in detector.Verdict(int(verdicts[0]))) == speaks
