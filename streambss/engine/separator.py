@@ -22,7 +22,7 @@ from streambss.engine.speech import Hop, RefinedSpeech, StreamedSpeech
 from streambss.engine.speech_stage import Sizes, SpeechStage
 from streambss.engine.stillness import Stillness
 from streambss.engine.unfound import why_unfound
-from streambss.engine.warmup import warm_up_models, warm_up_playback
+from streambss.engine.warmup import warm_up, warm_up_playback
 from streambss.errors import StreambssError
 from streambss.geometry.array import MicArray, checked_array, checked_rate
 from streambss.localise.localiser import Localiser, Progress
@@ -32,7 +32,6 @@ from streambss.models.thread_pool import ThreadPool
 from streambss.people.voices import Voices
 from streambss.results import Calibration, Candidate, Result, Talker
 from streambss.speech.stream import FADE_MS, WINDOW_MS, SpeechStream
-from streambss.speech.warmup import warm_up_speech
 
 OFFSET_S = 4  # how long the running mean that removes an offset remembers
 IDLE_S = 2.0  # the least silence after which a slot may change hands
@@ -187,7 +186,8 @@ class Separator:
         self._flushed = self._sector_lifted = False
         self._warnings: list[str] = []
         self._awaits_talker = injection
-        self._warm_up(loopback=bool(array.reference) and not no_reference)
+        has_loopback = bool(array.reference) and not no_reference
+        warm_up(self._new_core(), (len(array), framing.bins), speech=self.speech, playback=has_loopback)
         if self._localiser:
             self._follow(self._localiser)
         self._pass_to_speech()  # of no samples, so that there is a result to take before the first hop
@@ -334,16 +334,6 @@ class Separator:
         speech.use(self._health.usable)
         sizes = Sizes(rate=self.rate, hop=self._hop, columns=self._outputs, slots=self.slots)
         return self._stage_type(speech, voices, self._settings, sizes)
-
-    def _warm_up(self, loopback: bool) -> None:
-        parts = self._health, self._stft, self._stillness, self._overlap_add
-        warm_up_models(self._new_core(), parts, (len(self.array), self._hop), self._outputs)
-        if loopback:
-            warm_up_playback()
-        if self._localiser:
-            self._localiser.warm_up()
-        if self._speech:
-            warm_up_speech()
 
     def _take_hop(self) -> None:
         self._check_input()

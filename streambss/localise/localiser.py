@@ -71,12 +71,6 @@ class Localiser:
         for track in (*self.tracker.tracks, *self.tracker.absent):
             track.signature, track.evidence = None, min(track.evidence, 1.0)
 
-    def warm_up(self) -> None:
-        """Run every kernel on silence, which leaves no trace."""
-        for _ in range(PARTS):
-            self.music.listen(np.zeros_like(self._samples))
-        self._vote()
-
     def push(
         self, hop: np.ndarray, echo: Echo | None = None, *, doubtful: bool = False, still: bool = False
     ) -> Progress:
