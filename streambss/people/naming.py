@@ -6,7 +6,7 @@ to N names, the prior odds that a person has one particular free name, and is no
     (k + ENROLLED) / (P - 1 - k + STRANGERS) / (N - k)
 
 So a name needs less proof in a room of known people, and more among strangers or from a long list.
-The posterior is found by belief propagation (Williams and Lau, arXiv 1209.6299).
+The posterior is found by belief propagation between the people and the names.
 """
 
 import numpy as np

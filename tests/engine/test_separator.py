@@ -1,6 +1,7 @@
 """What a Separator promises, whatever it hears."""
 
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streambss import Separator, StreambssError
+from streambss.engine import warmup
 from streambss.engine.profiles import PROFILES
 from tests.engine.scenes import EIGHT, FOUR, RATE, outcome, pair, run
 
@@ -160,3 +162,17 @@ def test_bad_blocks_are_refused_with_the_cause():
     separator.flush()
     with pytest.raises(StreambssError, match="flushed"):
         separator.process(np.zeros((9, 4)))
+
+
+def test_a_first_start_goes_on_if_no_other_process_can_compile(monkeypatch):
+    attempts = []
+
+    def refuse(part, mics):
+        attempts.append((part, mics))
+        raise OSError
+
+    monkeypatch.setattr(warmup, "announce_compiling", lambda share_out: nullcontext(share_out()))
+    monkeypatch.setattr(warmup, "_spare_cores", lambda: 3)
+    monkeypatch.setattr(warmup, "_start", refuse)
+    assert Separator(FOUR).process(pair().mixture[: 2 * RATE]).talkers
+    assert attempts == [("playback", 4), ("input", 4)]

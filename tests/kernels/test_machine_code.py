@@ -19,6 +19,8 @@ from streambss.kernels.layout import WIDTH, aligned, size
 SEPARATE = """
 import json
 from streambss import MicArray, Separator
+from streambss.engine.warmup import _spare_cores
+from streambss.kernels import music
 from streambss.kernels.compiling import announce_compiling
 from streambss.lab import Scene, Speaker, render
 from streambss.lab.demo import run_trial
@@ -30,6 +32,7 @@ with announce_compiling(lambda: compiled.append("at the start")):
     separator = Separator(rendering.array)
 with announce_compiling(lambda: compiled.append("while separating")):
     gains = run_trial(rendering, separator, lambda _: None).gains_db
+assert not (_spare_cores() and music.balance.stats.cache_misses), "another process should have compiled this"
 print(json.dumps([compiled, gains]))
 """
 
