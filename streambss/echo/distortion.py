@@ -7,9 +7,11 @@ alone, so the canceller stays linear in the microphones.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
-from streambss.kernels.echo import TERMS
+from streambss.kernels.echo_samples import TERMS
 
+IDENTITY = np.eye(TERMS)
 START_VARIANCE = 0.01  # of each coefficient
 WANDER = np.diag([1e-6, 1e-8, 1e-8, 1e-8])  # each block's variances. The first trades places with the filter's gain
 
@@ -17,16 +19,20 @@ WANDER = np.diag([1e-6, 1e-8, 1e-8, 1e-8])  # each block's variances. The first 
 class Distortion:
     def __init__(self) -> None:
         self.coefficients, self.peak = np.eye(TERMS, dtype=np.float32)[0], 1e-30
-        self._covariance = START_VARIANCE * np.eye(TERMS)
+        self._covariance = START_VARIANCE * IDENTITY
 
     def reach(self, peak: float) -> None:
         """A higher peak stretches the curve, and makes it less sure in proportion."""
         if peak > self.peak:
             kept, self.peak = (self.peak / peak) ** 2, peak
-            self._covariance = kept * self._covariance + (1 - kept) * START_VARIANCE * np.eye(TERMS)
+            self._covariance = kept * self._covariance + (1 - kept) * START_VARIANCE * IDENTITY
 
-    def learn(self, information: np.ndarray, gradient: np.ndarray) -> None:
-        """With the H and g of `kernels.echo.regress_terms`:  P <- (I + P H)^-1 P + wander,  a <- a + P g."""
-        covariance = np.linalg.solve(np.eye(TERMS) + self._covariance @ information, self._covariance)
-        self.coefficients += covariance @ gradient
+    def learn(self, sums: np.ndarray, gain: float) -> None:
+        """`sums` is (S, s) from `kernels.echo.regress_terms`, for a filter whose output is multiplied by `gain`.
+
+        P <- (I + P S gain^2 / 2)^-1 P + wander,    a <- a + P s gain
+        """
+        system = IDENTITY + self._covariance @ sums[:, :TERMS] * (gain * gain / 2)
+        covariance = dgesv(system, self._covariance)[2]  # NumPy's `solve` takes several times as long to call
+        self.coefficients += covariance @ sums[:, TERMS] * gain
         self._covariance = (covariance + covariance.T) / 2 + WANDER

@@ -31,15 +31,14 @@ class Residual:
         self._state[2] = START_LEAK
         self.shares, self.ratios = np.zeros_like(self._state[:2])  # of the residual, and of the envelope
         self.responses = path.early_responses()
-        gains = power_gains(rate, len(path.misfit))
+        gains = power_gains(rate, path.transform.radians)
         self._weights, self._white = 1 / (gains * len(gains)), SPREAD * gains  # the filter's powers have emphasis
 
     def update(self) -> None:
         """Follow the block that the filter has just learnt from."""
         path, powers = self._path, np.empty_like(self._state[:2])  # new, since the engine may hold the last
-        echo = path.echo_power + self._white * (path.echo_power @ self._weights)
-        follow_residual(echo, path.error_power, path.misfit, self._state, powers)
-        self.shares, self.ratios = powers
+        follow_residual(path.echo_power, self._weights, self._white, path.error_power, path.misfit, self._state, powers)
+        self.shares, self.ratios = powers[0], powers[1]
         self._blocks += 1
         if self._blocks < RESPONSE_BLOCKS or not self._blocks % RESPONSE_BLOCKS:
             self.responses = path.early_responses()

@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from streambss.dsp.sanitising import sanitise
+from streambss.dsp.sanitising import LARGEST_SAMPLE, sanitise
 from streambss.echo.canceller import EchoCanceller
 from streambss.errors import StreambssError
 from streambss.geometry.array import MAX_REFERENCES, MicArray, has_device_layout
+from streambss.kernels.echo_samples import survey
 from streambss.localise.loudspeaker import Echo
 
 NOT_NUMBERS = "The reference has samples that are NaN, infinite or absurdly large. They are filled in."
@@ -52,8 +53,8 @@ class EchoStage:
         """Scale the slots' spectra by 1 - OVERESTIMATE share, which leaves the residual to the rest."""
         for spectra in frames:
             if (shares := self._frames.popleft()) is not None:
-                gains = np.maximum(1 - OVERESTIMATE * shares, LEAST_GAIN)
-                spectra[:-1] *= gains[_nearest_below(len(gains), spectra.shape[1])]
+                gains = np.maximum(1 - OVERESTIMATE * shares, LEAST_GAIN).astype(spectra.dtype)
+                spectra[:-1] *= gains.take(_bands(len(gains), spectra.shape[1]))
         return frames
 
     def take_warnings(self) -> tuple[str, ...]:
@@ -79,19 +80,26 @@ class EchoStage:
 
     def cancel(self, hop: np.ndarray, usable: np.ndarray) -> None:
         """Take the echo out of `hop` (mics, samples), in place. Only the input's last hop may be short."""
-        playback = self._playback[:, : hop.shape[1]]
-        if not playback.size or not (self._canceller or (playback != playback[:, :1]).any()):
+        playback = np.ascontiguousarray(self._playback[:, : hop.shape[1]])
+        peak = survey(playback)[0]
+        if not (playback.size and (self._canceller or (peak and (playback != playback[:, :1]).any()))):
             return
-        if sanitise(playback) and not self._has_warned:
+        if not peak < LARGEST_SAMPLE:
+            sanitise(playback)
+            peak = survey(playback)[0]
+            self._warnings += [] if self._has_warned else [NOT_NUMBERS]
             self._has_warned = True
-            self._warnings.append(NOT_NUMBERS)
-        self._remove_spikes(playback)
+        self._remove_spikes(playback, peak)
         self._canceller = self._canceller or EchoCanceller(len(hop), self._rate, self._block)
-        self._canceller.cancel(hop, playback, usable)
+        if hop.flags.c_contiguous:
+            self._canceller.cancel(hop, playback, usable)
+        else:
+            self._canceller.cancel(packed := hop.copy(), playback, usable)
+            hop[:] = packed
 
-    def _remove_spikes(self, playback: np.ndarray) -> None:
+    def _remove_spikes(self, playback: np.ndarray, peak: float) -> None:
         """No loudspeaker plays a corrupt sample as it stands, and the filter would take long to get over its error."""
-        if (peak := float(np.abs(playback).max())) > SPIKE * self._peak > 0:
+        if peak > SPIKE * self._peak > 0:
             spikes = np.abs(playback) > SPIKE * self._peak
             if np.count_nonzero(spikes.any(0)) <= MOST_SPIKES:
                 playback[spikes] = 0
@@ -100,9 +108,9 @@ class EchoStage:
 
 
 @cache
-def _nearest_below(coarse: int, fine: int) -> np.ndarray:
-    """For each of `fine` bins, its index among `coarse` ones over the same band."""
-    return np.arange(fine) * (coarse - 1) // (fine - 1)
+def _bands(count: int, bins: int) -> np.ndarray:
+    """For each bin from 0 Hz to half the rate, which of `count` equal bands holds it."""
+    return np.minimum(np.arange(bins) * count // (bins - 1), count - 1)
 
 
 def _checked_reference(reference: np.ndarray, samples: int) -> np.ndarray:

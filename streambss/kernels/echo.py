@@ -1,259 +1,282 @@
 """A partitioned-block frequency-domain Kalman filter (Kuech, Mabande and Enzner 2014), for several microphones.
 
-A block has N samples, and a transform covers two blocks, so there are F = N + 1 bins. Tap k of K is one partition of
-one playback channel. The arrays are complex64 or float32:
+A transform covers about two blocks of samples, and has F bins (`kernels/fourier.py`). Tap k of K is one partition of
+one playback channel. A real array ends in F, and a complex one in (F / 16, 2, 16):
 
-    X  (K, F)     the playback's spectra, each partition one block older than the one before
-    W  (M, K, F)  the echo path to each microphone
-    C  (K, F)     the variance of W's error. The microphones share it, and so share one Kalman gain
-    Y  (M, F)     the spectrum of a block of predicted echo, with a block of zeros before it
-    E  (M, F)     the same for the error: what is left of the microphones after subtracting that
+    X  (K, ...)     the playback's spectra, each partition one block older than the one before
+    Z  (K, F)       the power of the same frames under a taper
+    W  (K, M, ...)  the echo path to each microphone
+    C  (K, F)       the variance of W's error. The microphones share it, and so share one Kalman gain
+    Y  (M, ...)     the spectrum of a block of predicted echo, with zeros before it
+    E  (M, ...)     the same for the error: what is left of the microphones after subtracting that
 """
+
+import math
 
 import numpy as np
 
-from streambss.kernels.hops import loop_kernel
+from streambss.kernels.lanes import (
+    cload,
+    conj,
+    czeros,
+    imag,
+    inner,
+    join,
+    kernel,
+    lane_sum,
+    load,
+    maximum,
+    minimum,
+    power,
+    sqrt,
+    store,
+    zeros,
+)
+from streambss.kernels.layout import WIDTH
 
-TINY = np.float32(1e-12)  # keeps quotients finite. The callers scale their sound to about 1
-LEARNT = np.float32(0.75)  # observing half a frame gives 0.5. This tuned value leaves 1 dB less echo in double talk
-TERMS = 4  # of the loudspeaker's curve
+ROW = (0,)
+TINY = 1e-12  # keeps quotients finite, and decays clear of denormals. The callers scale their sound to about 1
 
 
-@loop_kernel
+@kernel
+def take_in(fresh: np.ndarray, turn: np.ndarray, X: np.ndarray, Z: np.ndarray) -> float:
+    """Each channel's newest X = turn fresh_c, and Z = |fresh_(channels + c)|^2. Returns the sum of the first |X|^2."""
+    channels, total = len(fresh) // 2, zeros(ROW)
+    for b in range(X.shape[1]):
+        total += power(cload(fresh, (0, b)))
+        for c in range(channels):
+            k = c * (len(X) // channels)
+            store(X, (k, b), cload(fresh, (c, b)) * cload(turn, (b,)))
+            store(Z, (k, WIDTH * b), power(cload(fresh, (channels + c, b))))
+    return lane_sum(total)
+
+
+@kernel
+def delay_phases(delay: float, turn: np.ndarray) -> None:
+    """turn_f = exp(-j pi (f + 1/2) delay / F)."""
+    step = -math.pi * delay / (WIDTH * len(turn))
+    for lane in range(WIDTH):
+        turn[0, 0, lane], turn[0, 1, lane] = math.cos(step * (lane + 0.5)), math.sin(step * (lane + 0.5))
+    for b in range(1, len(turn)):
+        store(turn, (b,), cload(turn, (0,)) * join(math.cos(step * WIDTH * b), math.sin(step * WIDTH * b)))
+
+
+@kernel
+def age(X: np.ndarray, Z: np.ndarray) -> None:
+    """Move every partition on by one."""
+    for k in range(len(X) - 1, 0, -1):
+        for b in range(X.shape[1]):
+            store(X, (k, b), cload(X, (k - 1, b)))
+            store(Z, (k, WIDTH * b), load(Z, (k - 1, WIDTH * b)))
+
+
+@kernel
 def predict(X: np.ndarray, W: np.ndarray, echo: np.ndarray) -> None:
-    """echo_m = sum_k X_k W_mk. The second half of its inverse transform is the block's echo."""
-    echo[:] = 0
-    for m in range(len(W)):
-        for k in range(len(X)):
-            for f in range(X.shape[1]):
-                echo[m, f] += X[k, f] * W[m, k, f]
+    """echo_m = sum_k X_k W_km. The last block of its inverse transform is the echo."""
+    for m in range(len(echo)):
+        for b in range(X.shape[1]):
+            total = czeros(ROW)
+            for k in range(len(X)):
+                total += cload(X, (k, b)) * cload(W, (k, m, b))
+            store(echo, (m, b), total)
 
 
-@loop_kernel
-def mean_power(spectra: np.ndarray, weights: np.ndarray, reach: int, power: np.ndarray) -> None:
-    """power_f = the mean of sum_m weights_m |spectra_mg|^2 over the bins g within `reach` of f; the edges repeat."""
-    bins = len(power)
-    padded = np.zeros(bins + 2 * reach, np.float32)
-    inner = padded[reach:]
-    for m in range(len(spectra)):
-        weight = np.float32(weights[m] / (2 * reach + 1))
-        for f in range(bins):
-            inner[f] += weight * (spectra[m, f].real ** 2 + spectra[m, f].imag ** 2)
+@kernel
+def mean_power(spectra: np.ndarray, weights: np.ndarray, scale: float, padded: np.ndarray, out: np.ndarray) -> float:
+    """out_f = the mean of scale sum_m weights_m |spectra_mg|^2 over the bins g near f; the edges repeat.
+
+    `padded` is scratch, and longer than `out` by the bins that count to both sides. Returns the sum of `out`.
+    """
+    reach, total = (len(padded) - len(out)) // 2, zeros(ROW)
+    for b in range(spectra.shape[1]):
+        row = zeros(ROW)
+        for m in range(len(spectra)):
+            row += weights[m] * power(cload(spectra, (m, b)))
+        store(padded, (reach + WIDTH * b,), row * (scale / (2 * reach + 1)))
     for i in range(reach):
-        padded[i], inner[bins + i] = inner[0], inner[bins - 1]
-    for f in range(bins):
-        power[f] = 0
-    for i in range(2 * reach + 1):
-        shifted = padded[i:]
-        for f in range(bins):
-            power[f] += shifted[f]
+        padded[i], padded[reach + len(out) + i] = padded[reach], padded[reach + len(out) - 1]
+    for f in range(0, len(out), WIDTH):
+        row = zeros(ROW)
+        for i in range(2 * reach + 1):
+            row += load(padded, (f + i,))
+        store(out, (f,), row)
+        total += row
+    return lane_sum(total)
 
 
-@loop_kernel
-def regress(Y: np.ndarray, E: np.ndarray, weights: np.ndarray, noise: np.ndarray) -> tuple[float, float, float, float]:
+@kernel
+def follow_noise(error: np.ndarray, smoothing: float, leakage: float, usual: np.ndarray, noise: np.ndarray) -> None:
+    """The power of all other sound. Whoever begins to speak must slow the learning at once, hence the maximum:
+
+    usual <- usual + smoothing (error - usual),    n = max(usual, error),    noise = n + leakage mean(n)
+    """
+    total = zeros(ROW)
+    for f in range(0, len(noise), WIDTH):
+        now, before = load(error, (f,)), load(usual, (f,))
+        smoothed = before + smoothing * (now - before) + TINY
+        store(usual, (f,), smoothed)
+        store(noise, (f,), maximum(smoothed, now))
+        total += maximum(smoothed, now)
+    leaked = leakage * lane_sum(total) / len(noise)
+    for f in range(0, len(noise), WIDTH):
+        store(noise, (f,), load(noise, (f,)) + leaked)
+
+
+@kernel
+def regress(
+    Y: np.ndarray, E: np.ndarray, weights: np.ndarray, noise: np.ndarray, radians: np.ndarray
+) -> tuple[float, float, float, float]:
     """The sums for weighted least squares on E = (g - j w t) Y: an echo that is louder by g, and t samples later.
 
-    With w = pi f / N and v = weights_m / noise_f, they are the sums over m and f of
+    With w = radians_f and v = weights_m / noise_f, they are the sums over m and f of
 
         v Re(conj(Y) E),    v |Y|^2,    -v w Im(conj(Y) E),    v w^2 |Y|^2
 
     g is the first over the second, and t the third over the fourth.
     """
-    louder = power = later = slope_power = np.float32(0)
-    step = np.float32(np.pi / (len(noise) - 1))
-    for m in range(len(Y)):
-        for f in range(len(noise)):
-            v, w = weights[m] / (noise[f] + TINY), step * np.float32(f)
-            product, own = Y[m, f].conjugate() * E[m, f], v * (Y[m, f].real ** 2 + Y[m, f].imag ** 2)
-            louder += v * product.real
-            power += own
-            later -= v * w * product.imag
-            slope_power += w * w * own
-    return float(louder), float(power), float(later), float(slope_power)
+    louder = own = later = slope = zeros(ROW)
+    for b in range(Y.shape[1]):
+        w, precision = load(radians, (WIDTH * b,)), 1 / load(noise, (WIDTH * b,))
+        for m in range(len(Y)):
+            y, e = cload(Y, (m, b)), cload(E, (m, b))
+            weighted = y * (precision * weights[m])
+            louder += inner(weighted, e)
+            own += inner(weighted, y)
+            later -= w * imag(conj(weighted) * e)
+            slope += w * w * inner(weighted, y)
+    return lane_sum(louder), lane_sum(own), lane_sum(later), lane_sum(slope)
 
 
-@loop_kernel
-def correct(
-    X: np.ndarray, E: np.ndarray, noise: np.ndarray, gain: float, W: np.ndarray, C: np.ndarray, misfit: np.ndarray
-) -> None:
-    """One Kalman step, for an echo of `gain` times sum_k X_k W_mk and other sound of power `noise` (F,).
-
-    Half of each transform is observed, so E is about half the misfit of the whole. With x = gain X:
-
-        misfit = sum_k C_k |x_k|^2,    s = misfit + 4 noise
-        W_mk <- W_mk + 2 C_k conj(x_k) E_m / s
-        C_k  <- C_k (1 - LEARNT C_k |x_k|^2 / s)
-    """
-    taps, bins = X.shape
-    squared, twice = np.float32(gain * gain), np.float32(2 * gain)
-    inverse, kalman = np.empty(bins, np.float32), np.empty(bins, np.complex64)
-    for f in range(bins):
-        misfit[f] = 0
-    for k in range(taps):
-        for f in range(bins):
-            misfit[f] += squared * C[k, f] * (X[k, f].real ** 2 + X[k, f].imag ** 2)
-    for f in range(bins):
-        inverse[f] = np.float32(1) / (misfit[f] + np.float32(4) * noise[f] + TINY)
-    for k in range(taps):
-        for f in range(bins):
-            share = C[k, f] * inverse[f]
-            kalman[f] = complex(twice * share * X[k, f].real, -twice * share * X[k, f].imag)
-            C[k, f] *= np.float32(1) - LEARNT * squared * share * (X[k, f].real ** 2 + X[k, f].imag ** 2)
-        for m in range(len(W)):
-            for f in range(bins):
-                W[m, k, f] += kalman[f] * E[m, f]
-
-
-@loop_kernel
+@kernel
 def persistence(
-    X: np.ndarray, error: np.ndarray, noise: np.ndarray, smoothing: float, trend: np.ndarray, scores: np.ndarray
-) -> None:
-    """How far each tap's gradient g agrees with its `trend` (K, F), for one microphone's `error` (F,).
+    X: np.ndarray,
+    error: np.ndarray,
+    noise: np.ndarray,
+    smoothing: float,
+    trend: np.ndarray,
+    scaled: np.ndarray,
+    scores: np.ndarray,
+) -> float:
+    """How far each tap's gradient g agrees with its `trend`, for one microphone's `error`. `scaled` is scratch.
 
         g_k = conj(X_k) error / sqrt(noise sum_k |X_k|^2),    p_kf = Re(conj(trend_kf) g_kf)
         scores_k = sum_f p_kf / sqrt(sum_f p_kf^2),           trend <- trend + smoothing (g - trend)
 
     The innovations of a Kalman filter that is right about its variances are white, and the scores are then about
-    standard normal, whoever else speaks.
+    standard normal, whoever else speaks. Returns the highest, or 0.
     """
-    taps, bins = X.shape
-    total, scaled, pace = np.zeros(bins, np.float32), np.empty(bins, np.complex64), np.float32(smoothing)
-    for k in range(taps):
-        for f in range(bins):
-            total[f] += X[k, f].real ** 2 + X[k, f].imag ** 2
-    for f in range(bins):
-        scale = np.float32(1) / np.sqrt(total[f] * noise[f] + TINY)
-        scaled[f] = complex(scale * error[f].real, scale * error[f].imag)
-    for k in range(taps):
-        summed = squares = np.float32(0)
-        for f in range(bins):
-            gradient, past = X[k, f].conjugate() * scaled[f], trend[k, f]
-            product = past.real * gradient.real + past.imag * gradient.imag
+    for b in range(len(error)):
+        total = zeros(ROW)
+        for k in range(len(X)):
+            total += power(cload(X, (k, b)))
+        store(scaled, (b,), cload(error, (b,)) / sqrt(total * load(noise, (WIDTH * b,)) + TINY))
+    highest = 0.0
+    for k in range(len(X)):
+        summed = squares = zeros(ROW)
+        for b in range(len(error)):
+            gradient, past = conj(cload(X, (k, b))) * cload(scaled, (b,)), cload(trend, (k, b))
+            product = inner(past, gradient)
             summed += product
             squares += product * product
-            change = gradient - past
-            trend[k, f] = complex(past.real + pace * change.real + TINY, past.imag + pace * change.imag + TINY)
-        scores[k] = summed / np.sqrt(squares + TINY)
+            store(trend, (k, b), past + smoothing * (gradient - past) + join(TINY, TINY))
+        scores[k] = lane_sum(summed) / math.sqrt(lane_sum(squares) + TINY)
+        highest = max(highest, scores[k])
+    return highest
 
 
-@loop_kernel
-def diffuse(path: np.ndarray, growth: np.ndarray, wander: float, ceiling: np.ndarray, C: np.ndarray) -> None:
-    """The process noise: C_k <- min(growth_k C_k + wander |path_k|^2, ceiling_k), with one microphone's W as `path`."""
-    share = np.float32(wander)
+@kernel
+def diffuse(
+    W: np.ndarray,
+    mic: int,
+    scores: np.ndarray,
+    chance: float,
+    slope: float,
+    most: float,
+    wander: float,
+    ceiling: np.ndarray,
+    C: np.ndarray,
+) -> None:
+    """The process noise, from one microphone's W and the `scores` of `persistence`:
+
+    growth = 1 + slope (scores_k - chance), within 1 and `most`;    C_k <- min(growth C_k + wander |W_k|^2, ceiling_k)
+    """
     for k in range(len(C)):
-        for f in range(C.shape[1]):
-            widened = growth[k] * C[k, f] + share * (path[k, f].real ** 2 + path[k, f].imag ** 2) + TINY
-            C[k, f] = min(widened, ceiling[k])
+        growth = min(max(1 + slope * (scores[k] - chance), 1.0), most)
+        for b in range(W.shape[2]):
+            widened = growth * load(C, (k, WIDTH * b)) + wander * power(cload(W, (k, mic, b))) + TINY
+            store(C, (k, WIDTH * b), minimum(widened, ceiling[k]))
 
 
-@loop_kernel
-def emphasise(sound: np.ndarray, pole: float, last: np.ndarray, out: np.ndarray) -> None:
-    """out_t = sound_t - pole sound_(t-1), for (channels, samples). `last` (channels,) carries the sample before."""
-    factor = np.float32(pole)
-    for c in range(len(sound)):
-        out[c, 0] = sound[c, 0] - factor * last[c]
-        for t in range(1, sound.shape[1]):
-            out[c, t] = sound[c, t] - factor * sound[c, t - 1]
-        last[c] = sound[c, -1]
+@kernel
+def correct(
+    X: np.ndarray,
+    Z: np.ndarray,
+    E: np.ndarray,
+    noise: np.ndarray,
+    gain: float,
+    learnt: float,
+    W: np.ndarray,
+    C: np.ndarray,
+    misfit: np.ndarray,
+) -> float:
+    """One Kalman step, for an echo of `gain` times sum_k X_k W_km and other sound of power `noise`.
 
+    Half of each transform is observed, so E is about half the misfit of the whole. With x = gain X and z = gain^2 Z:
 
-@loop_kernel
-def deemphasise(sound: np.ndarray, pole: float, last: np.ndarray, out: np.ndarray) -> None:
-    """The inverse: out_t = sound_t + pole out_(t-1). `last` is float64, in which a decay stays clear of denormals."""
-    for t in range(sound.shape[1]):
-        for c in range(len(sound)):
-            last[c] = sound[c, t] + pole * last[c] + 1e-200
-            out[c, t] = last[c]
+        misfit = sum_k C_k |x_k|^2,    s = misfit + 4 noise
+        W_km <- W_km + 2 C_k conj(x_k) E_m / s
+        C_k  <- C_k (1 - learnt C_k z_k / max(s, sum_k C_k z_k))
 
-
-@loop_kernel
-def centred_power(sound: np.ndarray, offsets: np.ndarray, usable: np.ndarray) -> float:
-    """The sum of (sound_ct - offsets_c)^2 over the usable channels."""
-    total = 0.0
-    for c in range(len(sound)):
-        if usable[c]:
-            for t in range(sound.shape[1]):
-                total += (np.float64(sound[c, t]) - offsets[c]) ** 2
-    return total
-
-
-@loop_kernel
-def variance(sound: np.ndarray, usable: np.ndarray) -> float:
-    """Over time, averaged over the usable channels."""
-    means = np.empty(len(sound), np.float32)
-    for c in range(len(sound)):
-        total = 0.0
-        for t in range(sound.shape[1]):
-            total += sound[c, t]
-        means[c] = total / sound.shape[1]
-    return centred_power(sound, means, usable) / (sound.shape[1] * np.count_nonzero(usable))
-
-
-@loop_kernel
-def curve_terms(played: np.ndarray, peak: float, pole: float, scale: float, terms: np.ndarray) -> None:
-    """x, x u, x |u| and x u^2, for u = x / peak within -1 and 1; each emphasised, and times `scale`.
-
-    `played` (2, 1 + samples) is left and right. `terms` (TERMS, 1 or 2, samples) gets their mid and side.
+    The published filter has |x|^2 for z. But a held note leaks into every bin of X and teaches nothing about them, so
+    that filter is sure of the next note before it has heard it. Returns the sum of the misfit.
     """
-    curves = np.empty((TERMS, 2, played.shape[1]), np.float32)
-    half, inverse, factor, one = np.float32(scale / 2), np.float32(1 / peak), np.float32(pole), np.float32(1)
-    for c in range(2):
-        for t in range(played.shape[1]):
-            x, u = half * played[c, t], min(max(inverse * played[c, t], -one), one)
-            curves[0, c, t], curves[1, c, t], curves[2, c, t], curves[3, c, t] = x, x * u, x * abs(u), x * u * u
-    for j in range(TERMS):
-        left, right, later_left, later_right = curves[j, 0], curves[j, 1], curves[j, 0, 1:], curves[j, 1, 1:]
-        for c in range(terms.shape[1]):
-            sign = np.float32(1 - 2 * c)
-            for t in range(terms.shape[2]):
-                terms[j, c, t] = later_left[t] + sign * later_right[t] - factor * (left[t] + sign * right[t])
+    squared, total = gain * gain, zeros(ROW)
+    for b in range(X.shape[1]):
+        f = WIDTH * b
+        expected = tapered = zeros(ROW)
+        for k in range(len(X)):
+            expected += load(C, (k, f)) * power(cload(X, (k, b)))
+            tapered += load(C, (k, f)) * load(Z, (k, f))
+        store(misfit, (f,), squared * expected)
+        total += squared * expected
+        s = squared * expected + 4 * load(noise, (f,))
+        step, shrinking = 2 * gain / s, learnt * squared / maximum(s, squared * tapered)
+        for k in range(len(X)):
+            variance = load(C, (k, f))
+            kalman = conj(cload(X, (k, b))) * (variance * step)
+            store(C, (k, f), variance * (1 - shrinking * variance * load(Z, (k, f))))
+            for m in range(len(E)):
+                store(W, (k, m, b), cload(W, (k, m, b)) + kalman * cload(E, (m, b)))
+    return lane_sum(total)
 
 
-@loop_kernel
+@kernel
 def regress_terms(
-    terms: np.ndarray, path: np.ndarray, error: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The information H and gradient g of weighted least squares on one microphone's `error` (F,).
+    terms: np.ndarray,
+    turn: np.ndarray,
+    W: np.ndarray,
+    E: np.ndarray,
+    mic: int,
+    noise: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """The sums for weighted least squares of one microphone's error on the terms of the loudspeaker's curve.
 
-    The spectra `terms` (TERMS, channels, F) pass the first partitions, `path` (channels, F), which hold most echo:
+    The spectra `terms` (J, channels, ...) pass the first partitions, which hold most echo, and are overwritten:
 
-        z_j = sum_c terms_jc path_c
-        H_ij = sum_f Re(conj(z_i) z_j) / 2 noise,    g_j = sum_f Re(conj(z_j) error) / noise
+        z_j = turn sum_c terms_jc W_c,    z_J = E,    sums_ij = sum_f Re(conj(z_i) z_j) / noise,    (J, J + 1)
     """
-    bins = len(noise)
-    z, weights = np.zeros((TERMS + 1, bins), np.complex64), np.float32(1) / (noise + TINY)
-    for j in range(TERMS):
-        for c in range(len(path)):
-            for f in range(bins):
-                z[j, f] += terms[j, c, f] * path[c, f]
-    for f in range(bins):
-        z[TERMS, f] = error[f]
-    information, gradient = np.empty((TERMS, TERMS)), np.empty(TERMS)
-    for i in range(TERMS):
-        for j in range(i, TERMS + 1):
-            total = np.float32(0)
-            for f in range(bins):
-                total += weights[f] * (z[i, f].real * z[j, f].real + z[i, f].imag * z[j, f].imag)
-            if j == TERMS:
-                gradient[i] = total
-            else:
-                information[i, j] = information[j, i] = total / 2
-    return information, gradient
-
-
-@loop_kernel
-def delayed_sum(terms: np.ndarray, coefficients: np.ndarray, delay: float, X: np.ndarray) -> None:
-    """terms_jcf <- terms_jcf exp(-j pi f delay / N), and each channel's newest X = sum_j coefficients_j terms_j."""
-    bins = terms.shape[2]
-    turn, step, phase = np.empty(bins, np.complex64), np.exp(-1j * np.pi * delay / (bins - 1)), 1 + 0j
-    for f in range(bins):
-        turn[f] = phase
-        phase *= step
-    for c in range(terms.shape[1]):
-        total = np.zeros(bins, np.complex64)
-        for j in range(len(terms)):
-            for f in range(bins):
-                terms[j, c, f] = value = terms[j, c, f] * turn[f]
-                total[f] += complex(coefficients[j] * value.real, coefficients[j] * value.imag)
-        for f in range(bins):
-            X[c * (len(X) // terms.shape[1]), f] = total[f]
+    count, channels, blocks = terms.shape[0], terms.shape[1], terms.shape[2]
+    for j in range(count):
+        for b in range(blocks):
+            z = czeros(ROW)
+            for c in range(channels):
+                z += cload(terms, (j, c, b)) * cload(W, (c * (len(W) // channels), mic, b))
+            store(terms, (j, 0, b), z * cload(turn, (b,)))
+    for i in range(count):
+        for j in range(count + 1):
+            total = zeros(ROW)
+            for b in range(blocks):
+                other = cload(terms, (j, 0, b)) if j < count else cload(E, (mic, b))
+                total += inner(cload(terms, (i, 0, b)), other) / load(noise, (WIDTH * b,))
+            sums[i, j] = lane_sum(total)

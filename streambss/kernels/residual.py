@@ -19,11 +19,17 @@ EVEN_RATIO, MOST_RATIO = 0.3, 100.0  # the first is low since a near loudspeaker
 
 @loop_kernel
 def follow_residual(
-    echo: np.ndarray, error: np.ndarray, misfit: np.ndarray, state: np.ndarray, out: np.ndarray
+    echo: np.ndarray,
+    weights: np.ndarray,
+    white: np.ndarray,
+    error: np.ndarray,
+    misfit: np.ndarray,
+    state: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Take one block's powers (F,). `state` (5, F) holds the first five of these, and `out` (2, F) gets the last two.
 
-    envelope <- max(RELEASE envelope, echo)
+    envelope <- max(RELEASE envelope, echo + white (weights . echo))
     usual    <- a running mean of that
     leak     <- leak (RISE if error > leak envelope else FALL), where envelope > usual
     residual <- a running mean of misfit / 4 + leak envelope, with the leak from before
@@ -31,8 +37,11 @@ def follow_residual(
     share = residual / left,    ratio = envelope / left
     """
     envelope, usual, leak, residual, left = state[0], state[1], state[2], state[3], state[4]
+    spread = 0.0
     for f in range(len(echo)):
-        envelope[f] = max(RELEASE * envelope[f], echo[f] + TINY)
+        spread += weights[f] * echo[f]
+    for f in range(len(echo)):
+        envelope[f] = max(RELEASE * envelope[f], echo[f] + white[f] * spread + TINY)
         usual[f] += USUAL_SMOOTHING * (envelope[f] - usual[f])
         leaked = leak[f] * envelope[f]
         if envelope[f] > usual[f]:

@@ -14,7 +14,7 @@ from streambss.kernels import residual
 
 
 class Echo(NamedTuple):
-    """What the canceller knows of the latest sound. The powers are at even steps from 0 Hz to half the rate."""
+    """What the canceller knows of the latest sound. The powers are of equal bands from 0 Hz to half the rate."""
 
     shares: np.ndarray  # of the expected residual, in what is left of the sound
     ratios: np.ndarray  # of the echo that was removed, to what is left
@@ -33,7 +33,7 @@ class Loudspeaker:
         """Lower the `weights` of MUSIC's `vectors`, which are balanced by `channel_power` and whitened."""
         if echo.responses is not self._responses:
             self._responses, self._signatures = echo.responses, self._conjugate_signatures(echo, channel_power)
-            self._steps = self._bins * 2 * (len(echo.shares) - 1) // self._length
+            self._steps = np.minimum(self._bins * 2 * len(echo.shares) // self._length, len(echo.shares) - 1)
         shares, ratios = echo.shares[self._steps], echo.ratios[self._steps]
         residual.distrust(vectors, self._signatures, fit, shares, ratios, self._slack, weights)
 
