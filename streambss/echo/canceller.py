@@ -10,7 +10,7 @@ from collections import deque
 
 import numpy as np
 
-from streambss.echo.delay import SAME_S, DelayFinder
+from streambss.echo.delay import SAME_S, DelayFinder, Sightings
 from streambss.echo.doubt import AUDIBLE, Doubt
 from streambss.echo.emphasis import pole_at
 from streambss.echo.history import History
@@ -25,6 +25,7 @@ FIRST_REPLAY, LATER_REPLAY, TRIAL = 16, 6, 3  # blocks: that a new filter learns
 BETTER, USELESS = 0.8, 0.97  # shares of power: of the present error, to win a trial; of the sound, to need none
 LOOK_BLOCKS, CALM_LOOK_BLOCKS, TRIAL_BLOCKS = 2, 8, 8  # between looks for the delay, and at least between trials
 WORKING = 0.25  # a filter that leaves less than this share of a block's power is at the right delay
+PROVEN = 0.5  # a new filter that leaves less of sound that it has not yet learnt from needs no second look
 LOST = 0.3  # a gain that changes by this share in one block may mean that the delay has jumped
 MUTED = 0.1  # below this gain the meter goes on without an echo to remove, and so falls to 0 dB
 BURST = 10.0  # times the last block's error
@@ -42,6 +43,7 @@ class EchoCanceller:
         self._rate, self._block, self._finder = rate, block, DelayFinder(rate)
         self._played = History(2, max((LAST_BLOCKS + RINGING_BLOCKS + 1) * block, self._finder.played + 1), block)
         self._heard = History(mics, max(LAST_BLOCKS * block, self._finder.heard), block)  # with emphasis
+        self._sightings = Sightings(rate)
         self._mics, self._pole = Microphones(mics), pole_at(rate)
         self._error, self._no_echo = np.zeros((2, mics, block), np.float32)
         self._last_heard, self._last_echo = np.zeros(mics, np.float32), np.zeros(mics)  # the emphasis filters' states
@@ -131,10 +133,13 @@ class EchoCanceller:
         self._powers.append((heard, error))
         is_heard = self._levels[0] > 0  # a muted device or a filled gap says nothing
         is_working = error < WORKING * heard
+        is_burst = error > max(BURST * last_error, WORKING * heard)
         if is_heard:
             self.doubt.end_block(is_working=is_working)
         if self.path and self.is_cancelling and is_heard:
-            self._learn(self.path, is_burst=error > max(BURST * last_error, WORKING * heard))
+            self._learn(self.path, is_burst=is_burst)
+        elif is_burst and not self.path:
+            self.doubt.note_onset()
         if self.path:
             self.path.advance()
         self._blocks += 1
@@ -142,10 +147,14 @@ class EchoCanceller:
         self._revise()
         if is_heard:
             self._mics.follow_offsets(self._heard.before(self._heard.end, self._block))
-        wait = LOOK_BLOCKS if self.doubt.holds else CALM_LOOK_BLOCKS
-        is_due = self._blocks - self._looked >= wait and self._blocks - self._sounded <= LONGEST_BLOCKS
+        is_due = self._blocks - self._looked >= self._look_interval() and self._blocks - self._sounded <= LONGEST_BLOCKS
         if is_due and is_heard and error > (WORKING if self.doubt.holds else BETTER) * heard:
             self._look()
+
+    def _look_interval(self) -> int:
+        if not self.doubt.holds:
+            return CALM_LOOK_BLOCKS
+        return LOOK_BLOCKS if self._has_worked else 1
 
     def _learn(self, path: EchoPath, *, is_burst: bool) -> None:
         gain = path.alignment.gain
@@ -184,17 +193,21 @@ class EchoCanceller:
         end, finder, mic = self._heard.end, self._finder, self._mics.first
         self._looked = self._blocks
         lag = finder.look(self._heard.before(end, finder.heard)[mic], self._mean_played(end, finder.played))
-        if lag is None or self._blocks - self._tried < TRIAL_BLOCKS:
+        is_confirmed = self._sightings.confirms(lag, self._blocks)
+        if lag is None:
+            return
+        if not self.path:
+            self.doubt.note_change()
+        if self._blocks - self._tried < TRIAL_BLOCKS:
             return
         heard, error = map(sum, zip(*self._powers, strict=True))
-        if not self.path:
-            self._adopt(self._fresh(lag, FIRST_REPLAY)[0], is_new=True)
-        elif not self._has_worked and self.doubt.holds:  # it may have started on a click, or on a loopback's crosstalk
-            self._tried = self._blocks
+        if not self.path or (not self._has_worked and self.doubt.holds):  # it may have started on a click or crosstalk
             fresh, fresh_error = self._fresh(lag, FIRST_REPLAY)
-            if fresh_error < BETTER * error or abs(self.path.alignment.gain) < MUTED:
-                self._adopt(fresh, is_new=True)
-        elif self.path.is_driven and abs(jump := lag - self.path.lag(mic)) > SAME_S * self._rate / 2:
+            if is_confirmed or fresh_error < PROVEN * error:
+                self._tried = self._blocks
+                if not self.path or fresh_error < BETTER * error or abs(self.path.alignment.gain) < MUTED:
+                    self._adopt(fresh, is_new=True)
+        elif is_confirmed and self.path.is_driven and abs(jump := lag - self.path.lag(mic)) > SAME_S * self._rate / 2:
             self._tried = self._blocks
             moved, moved_error = self._moved(self.path, jump)
             fresh, fresh_error = self._fresh(lag, LATER_REPLAY)

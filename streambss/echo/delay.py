@@ -5,6 +5,8 @@
 Y is the spectrum of a microphone's latest sound, and X that of the playback up to the longest delay before it.
 """
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -14,6 +16,7 @@ BAND_HZ = 200, 5000  # where small loudspeakers and speech both have sound
 PEAK_S, AROUND_S = 0.001, 0.016  # to each side: a peak's own lags, and those that it must stand out from
 CLEAR = 8.0  # times their root mean square
 SAME_S = 1e-4  # two lags this close are one
+CONFIRM_BLOCKS = 2  # the looks of neighbouring blocks share too much sound to be a check on each other
 
 
 def whitened_correlation(cross: np.ndarray, length: int, rate: int) -> np.ndarray:
@@ -39,15 +42,10 @@ class DelayFinder:
         flanks = np.r_[np.linspace(0, 1, self.heard - fall), np.linspace(1, 0, fall)]
         self._window = np.sin(np.pi / 2 * flanks).astype(np.float32) ** 2
         self._frames = np.zeros((2, self.played), np.float32)
-        self._last: float | None = None
+        self._chance_offsets = np.r_[-self._around + 1 : -self._peak + 1, self._peak : self._around]
 
     def look(self, heard: np.ndarray, played: np.ndarray) -> float | None:
-        """The echo's lag in samples, if this look and the last agree on it. Both sounds end at the same moment."""
-        last, self._last = self._last, self._clear_lag(heard, played)
-        agree = last is not None and self._last is not None and abs(self._last - last) < SAME_S * self._rate
-        return self._last if agree else None
-
-    def _clear_lag(self, heard: np.ndarray, played: np.ndarray) -> float | None:
+        """The echo's lag in samples, if there is a clear peak. Both sounds end at the same moment."""
         for frame, sound in zip(self._frames, (heard, played), strict=True):
             centred = sound - sound.mean()
             if (level := np.abs(centred).max()) < 1e-30:
@@ -58,6 +56,18 @@ class DelayFinder:
         correlation = whitened_correlation(spectra[0] * spectra[1].conj(), self.played, self._rate)
         top = int(correlation[: self._longest].argmax())
         # Where the playback has just begun, few lags pair sound with sound. So chance is measured near the peak.
-        offsets = np.arange(self._peak, self._around)
-        chance = np.square(correlation[np.r_[top - offsets, top + offsets]]).mean() ** 0.5
+        chance = np.square(correlation[top + self._chance_offsets]).mean() ** 0.5
         return peak_place(correlation, top) if correlation[top] > CLEAR * chance else None
+
+
+class Sightings:
+    """One clear peak may be chance. A lag is confirmed once all looks have agreed on it for CONFIRM_BLOCKS."""
+
+    def __init__(self, rate: int) -> None:
+        self._same, self._lag, self._since = SAME_S * rate, math.inf, 0
+
+    def confirms(self, lag: float | None, block: int) -> bool:
+        if lag is None or abs(lag - self._lag) >= self._same:
+            self._since = block
+        self._lag = math.inf if lag is None else lag
+        return block - self._since >= CONFIRM_BLOCKS
