@@ -18,12 +18,13 @@ from streambss.echo.microphones import Microphones
 from streambss.echo.path import LONGEST_BLOCKS, PARTITIONS, EchoPath
 from streambss.echo.residual import Residual
 from streambss.echo.revision import FIRST_BLOCKS, LAST_BLOCKS, Revision
-from streambss.kernels.echo_samples import emphasise, find_error, subtract, survey, variance
+from streambss.kernels.echo_samples import find_error, subtract, survey, variance
 
 BLOCK_MS = 32
 FIRST_REPLAY, LATER_REPLAY, TRIAL = 16, 6, 3  # blocks: that a new filter learns from, and on which filters are compared
 BETTER, USELESS = 0.8, 0.97  # shares of power: of the present error, to win a trial; of the sound, to need none
-LOOK_BLOCKS, CALM_LOOK_BLOCKS, TRIAL_BLOCKS = 2, 8, 8  # between looks for the delay, and at least between trials
+SEARCH_LOOKS, WATCH_LOOKS = (8, 1), (16, 2)  # blocks between looks, when calm and in doubt: until a filter works; after
+TRIAL_BLOCKS = 8  # at least, between trials
 WORKING = 0.25  # a filter that leaves less than this share of a block's power is at the right delay
 PROVEN = 0.5  # a new filter that leaves less of sound that it has not yet learnt from needs no second look
 LOST = 0.3  # a gain that changes by this share in one block may mean that the delay has jumped
@@ -44,9 +45,9 @@ class EchoCanceller:
         self._played = History(2, max((LAST_BLOCKS + RINGING_BLOCKS + 1) * block, self._finder.played + 1), block)
         self._heard = History(mics, max(LAST_BLOCKS * block, self._finder.heard), block)  # with emphasis
         self._sightings = Sightings(rate)
-        self._mics, self._pole = Microphones(mics), pole_at(rate)
+        self._mics, self._pole = Microphones(mics, rate), pole_at(rate)
         self._error, self._no_echo = np.zeros((2, mics, block), np.float32)
-        self._last_heard, self._last_echo = np.zeros(mics, np.float32), np.zeros(mics)  # the emphasis filters' states
+        self._last_echo = np.zeros(mics)  # the state of the filter that undoes the emphasis
         self.path: EchoPath | None = None
         self._residual: Residual | None = None
         self._revision: Revision | None = None
@@ -86,10 +87,11 @@ class EchoCanceller:
             return
         start, end = self._heard.end % self._block, (self._blocks + 1) * self._block
         self._mics.use(usable)
-        emphasise(hop, self._pole, self._last_heard, heard := np.empty_like(hop))
+        level = variance(hop, self._mics.weights)
+        heard = self._mics.emphasised(hop, is_heard=level > 0)
         self._played.add(playback)
         self._heard.add(heard)
-        self._levels[0] += variance(hop, self._mics.weights)
+        self._levels[0] += level
         with np.errstate(all="ignore"):  # absurd input may overflow, and `_learn` then drops the filter
             self._subtract(hop, heard, start, end)
             self._levels[1] += variance(hop, self._mics.weights)
@@ -120,7 +122,7 @@ class EchoCanceller:
         if path:
             path.predict(self._played, end)
         echo, scale = (path.echo, path.scale) if path else (self._no_echo, 0.0)
-        before, after = find_error(heard, mics.offsets, echo, scale, start, mics.usable, self._error)
+        before, after = find_error(heard, echo, scale, start, mics.usable, self._error)
         self._energies[0] += before
         self._energies[1] += after
         if path and after <= HARMFUL * before:
@@ -145,16 +147,10 @@ class EchoCanceller:
         self._blocks += 1
         self._has_worked = self._has_worked or is_working
         self._revise()
-        if is_heard:
-            self._mics.follow_offsets(self._heard.before(self._heard.end, self._block))
-        is_due = self._blocks - self._looked >= self._look_interval() and self._blocks - self._sounded <= LONGEST_BLOCKS
+        wait = (WATCH_LOOKS if self._has_worked else SEARCH_LOOKS)[self.doubt.holds]
+        is_due = self._blocks - self._looked >= wait and self._blocks - self._sounded <= LONGEST_BLOCKS
         if is_due and is_heard and error > (WORKING if self.doubt.holds else BETTER) * heard:
             self._look()
-
-    def _look_interval(self) -> int:
-        if not self.doubt.holds:
-            return CALM_LOOK_BLOCKS
-        return LOOK_BLOCKS if self._has_worked else 1
 
     def _learn(self, path: EchoPath, *, is_burst: bool) -> None:
         gain = path.alignment.gain
@@ -247,7 +243,7 @@ class EchoCanceller:
             path.predict(self._played, end)
             predictions.append(path.echo[mics.usable].astype(float) * path.scale)
             path.advance()
-        heard = (self._heard.before(ends[-1], TRIAL * self._block) - mics.offsets[:, None])[mics.usable]
+        heard = self._heard.before(ends[-1], TRIAL * self._block)[mics.usable]
         echo = np.hstack(predictions)
         path.alignment.gain = float(np.vdot(echo, heard) / (np.vdot(echo, echo) + 1e-200))
         return path, float(np.square(heard - path.alignment.gain * echo).sum())

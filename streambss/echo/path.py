@@ -34,7 +34,7 @@ CHANCE_SCORE, GROWTH, MOST_GROWTH = 1.8, 0.6, 4.0  # a variance grows by a share
 FAINT, PEAK_KEPT = 2e-3, 0.998  # of the playback's peak power; and of that, each block: it falls by 16 dB a minute
 LOOSENING = 3.0  # of the variances
 ALARM_SCORE = 5.0
-CURVE_BLOCKS = 2  # between updates of the distortion's curve
+CURVE_BLOCKS = 4  # between updates of the distortion's curve
 EACH_TERM = np.eye(TERMS, dtype=np.float32)
 
 
@@ -149,15 +149,15 @@ class EchoPath:
     def replay(self, played: History, heard: History, end: int, mics: Microphones) -> float:
         """Learn from a block that has passed, and advance. Returns the energy of its error."""
         self.predict(played, end)
-        error = heard.before(end, self._block).copy()
-        energy = find_error(error, mics.offsets, self.echo, self.scale, 0, mics.usable, self._taps)[1]
+        sound = heard.before(end, self._block).copy()
+        energy = find_error(sound, self.echo, self.scale, 0, mics.usable, self._taps)[1]
         self._take_error(self._taps, mics)
         self._correct(mics.first)
         self.advance()
         return energy
 
     def learn(self, error: np.ndarray, mics: Microphones) -> None:
-        """`error` (mics, block) is what the last prediction left of the microphones, without their offsets."""
+        """`error` (mics, block) is what the last prediction left of the microphones."""
         usual, gain = self._usual.copy(), self.alignment.gain
         error_power = self._take_error(error, mics)
         self.transform.forward(self.echo, self.transform.length - self._block, self._Y)
@@ -171,8 +171,7 @@ class EchoPath:
 
     def _take_error(self, error: np.ndarray, mics: Microphones) -> float:
         """Make E and the noise. Returns the error's power."""
-        np.multiply(error, np.float32(1 / self._levels[0]), out=self._taps)
-        self.transform.forward(self._taps, self.transform.length - self._block, self._E)
+        self.transform.forward(error, self.transform.length - self._block, self._E, 1 / self._levels[0])
         total = echo.mean_power(self._E, mics.weights, 1.0, self._padded, self.error_power)
         echo.follow_noise(self.error_power, NOISE_SMOOTHING, LEAKAGE, self._usual, self._noise)
         return total

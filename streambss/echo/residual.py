@@ -19,7 +19,7 @@ from streambss.kernels.residual import follow_residual
 
 SPREAD = 0.02  # the share of the echo's power that is added as white noise, since distortion lands anywhere
 START_LEAK = 1e-2
-RESPONSE_BLOCKS = 16  # between new copies of the loudspeakers' responses
+YOUNG_BLOCKS, RESPONSE_BLOCKS = 16, 32  # that each bring a new copy of the loudspeakers' responses; between later ones
 
 
 class Residual:
@@ -40,5 +40,5 @@ class Residual:
         follow_residual(path.echo_power, self._weights, self._white, path.error_power, path.misfit, self._state, powers)
         self.shares, self.ratios = powers[0], powers[1]
         self._blocks += 1
-        if self._blocks < RESPONSE_BLOCKS or not self._blocks % RESPONSE_BLOCKS:
+        if self._blocks <= YOUNG_BLOCKS or not self._blocks % RESPONSE_BLOCKS:
             self.responses = path.early_responses()

@@ -29,9 +29,9 @@ class Transform:
         """Zeros."""
         return aligned(*shape, self.bins // WIDTH, 2, WIDTH)
 
-    def forward(self, sound: np.ndarray, start: int, spectra: np.ndarray) -> None:
-        """`sound` is the samples from `start` on of frames that are otherwise 0."""
-        fourier.forward(sound, start, *self._forward, spectra)
+    def forward(self, sound: np.ndarray, start: int, spectra: np.ndarray, scale: float = 1.0) -> None:
+        """`scale` times `sound` is the samples from `start` on of frames that are otherwise 0."""
+        fourier.forward(sound, scale, start, *self._forward, spectra)
 
     def inverse(self, spectra: np.ndarray, start: int, sound: np.ndarray) -> None:
         """`sound` gets the samples from `start` on."""

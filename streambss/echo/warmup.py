@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from streambss.echo.canceller import EchoCanceller
+from streambss.kernels.residual import withhold
 
 RATE, BLOCK, BLOCKS = 8000, 256, 12
 
@@ -16,3 +17,4 @@ def warm_up_echo() -> None:
     for _ in range(BLOCKS):
         noise = rng.standard_normal((2, BLOCK), np.float32)
         canceller.cancel(noise.copy(), noise, np.ones(2, bool))
+    withhold(np.zeros(1, np.float32), np.zeros(2, int), 1.0, 1.0, np.zeros((2, 2), np.complex64))

@@ -10,6 +10,7 @@ from streambss.echo.canceller import EchoCanceller
 from streambss.errors import StreambssError
 from streambss.geometry.array import MAX_REFERENCES, MicArray, has_device_layout
 from streambss.kernels.echo_samples import survey
+from streambss.kernels.residual import withhold
 from streambss.localise.loudspeaker import Echo
 
 NOT_NUMBERS = "The reference has samples that are NaN, infinite or absurdly large. They are filled in."
@@ -47,14 +48,14 @@ class EchoStage:
 
     def expect(self) -> None:
         """Note that the latest hop's frame is on its way through the models."""
-        self._frames.append(echo.shares if self._masks and (echo := self.latest) else None)
+        residual = self._canceller.residual if self._masks and self._canceller else None
+        self._frames.append(residual.shares if residual else None)
 
     def withhold(self, frames: list[np.ndarray]) -> list[np.ndarray]:
         """Scale the slots' spectra by 1 - OVERESTIMATE share, which leaves the residual to the rest."""
         for spectra in frames:
             if (shares := self._frames.popleft()) is not None:
-                gains = np.maximum(1 - OVERESTIMATE * shares, LEAST_GAIN).astype(spectra.dtype)
-                spectra[:-1] *= gains.take(_bands(len(gains), spectra.shape[1]))
+                withhold(shares, _bands(len(shares), spectra.shape[1]), float(OVERESTIMATE), LEAST_GAIN, spectra)
         return frames
 
     def take_warnings(self) -> tuple[str, ...]:

@@ -33,38 +33,41 @@ def variance(sound: np.ndarray, weights: np.ndarray) -> float:
 
 
 @loop_kernel
-def emphasise(sound: np.ndarray, pole: float, last: np.ndarray, out: np.ndarray) -> None:
-    """out_t = sound_t - pole sound_(t-1). `last` (channels,) carries the sample before."""
-    factor = np.float32(pole)
+def emphasise(
+    sound: np.ndarray, pole: float, smoothing: float, last: np.ndarray, offsets: np.ndarray, out: np.ndarray
+) -> None:
+    """e_t = sound_t - pole sound_(t-1),  offsets <- offsets + smoothing (mean(e) - offsets),  out = e - offsets.
+
+    `last` (channels,) carries the sample before.
+    """
+    factor, samples = np.float32(pole), sound.shape[1]
     for c in range(len(sound)):
-        out[c, 0] = sound[c, 0] - factor * last[c]
-        for t in range(sound.shape[1] - 1):
-            out[c, t + 1] = sound[c, t + 1] - factor * sound[c, t]
-        last[c] = sound[c, sound.shape[1] - 1]
+        out[c, 0] = total = sound[c, 0] - factor * last[c]
+        for t in range(samples - 1):
+            out[c, t + 1] = emphasised = sound[c, t + 1] - factor * sound[c, t]
+            total += emphasised
+        last[c] = sound[c, samples - 1]
+        offsets[c] = offset = np.float32(offsets[c] + smoothing * (total / samples - offsets[c]))
+        for t in range(samples):
+            out[c, t] -= offset
 
 
 @loop_kernel
 def find_error(
-    heard: np.ndarray,
-    offsets: np.ndarray,
-    echo: np.ndarray,
-    scale: float,
-    start: int,
-    usable: np.ndarray,
-    error: np.ndarray,
+    heard: np.ndarray, echo: np.ndarray, scale: float, start: int, usable: np.ndarray, error: np.ndarray
 ) -> tuple[float, float]:
-    """error = heard - offsets - scale echo, and 0 where not usable. `heard` is the others' samples from `start` on.
+    """error = heard - scale echo, and 0 where not usable. `heard` is the others' samples from `start` on.
 
-    Returns the energies of heard - offsets and of the error.
+    Returns the energies of `heard` and of the error.
     """
     before = after = 0.0
     for c in range(len(heard)):
         predicted, left, kept = echo[c, start:], error[c, start:], np.float64(usable[c])
         for t in range(heard.shape[1]):
-            centred = kept * (heard[c, t] - offsets[c])
-            difference = centred - kept * scale * predicted[t]
+            sample = kept * heard[c, t]
+            difference = sample - kept * scale * predicted[t]
             left[t] = difference
-            before += centred * centred
+            before += sample * sample
             after += difference * difference
     return before, after
 

@@ -35,6 +35,7 @@ def _add_up(picks: np.ndarray, factors: np.ndarray, first: int, work: np.ndarray
 @kernel
 def forward(
     sound: np.ndarray,
+    scale: float,
     start: int,
     basis: np.ndarray,
     twiddles: np.ndarray,
@@ -44,14 +45,14 @@ def forward(
     work: np.ndarray,
     spectra: np.ndarray,
 ) -> None:
-    """Each row of `sound` is the samples from `start` on of a frame that is otherwise 0."""
+    """Each row of `sound`, times `scale`, is the samples from `start` on of a frame that is otherwise 0."""
     stride, blocks = len(twiddles), spectra.shape[1]
     for b in range(stride):
         store(frame, (WIDTH * b,), zeros(ROW))
     placed = frame[start:]
     for row in range(len(sound)):
         for t in range(sound.shape[1]):
-            placed[t] = sound[row, t]
+            placed[t] = np.float32(scale) * sound[row, t]
         for b in range(stride):
             column, samples = czeros(ROW), frame[b:]
             for a in range(WIDTH):

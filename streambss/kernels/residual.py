@@ -52,12 +52,22 @@ def follow_residual(
 
 
 @loop_kernel
+def withhold(shares: np.ndarray, bands: np.ndarray, weight: float, least: float, spectra: np.ndarray) -> None:
+    """Scale complex `spectra` (rows, bins), all but the last row, by max(1 - weight shares[bands], least)."""
+    for f in range(len(bands)):
+        gain = np.float32(max(1 - weight * shares[bands[f]], least))
+        for row in range(len(spectra) - 1):
+            spectra[row, f] = complex(gain * spectra[row, f].real, gain * spectra[row, f].imag)
+
+
+@loop_kernel
 def distrust(
     U: np.ndarray,
     signatures: np.ndarray,
     fit: np.ndarray,
     shares: np.ndarray,
     ratios: np.ndarray,
+    bands: np.ndarray,
     slack: float,
     weights: np.ndarray,
 ) -> None:
@@ -67,11 +77,12 @@ def distrust(
         likelihood = ((1 + slack - fit) / (1 + slack - max_s |s^H u|^2))^4
 
     U (blocks, T, M, 2, 16) and `fit` (T, bins) are as in `kernels.music`. `signatures` (bins, S, M) holds conj(s), and
-    `shares` and `ratios` are (bins,).
+    `bands` (bins,) each bin's index in `shares` and `ratios`.
     """
     for f in range(len(signatures)):
         b, lane = divmod(f, WIDTH)
-        expected, possible = (DISTRUST * min(shares[f], 1.0)) ** 4, min(ratios[f] / EVEN_RATIO, MOST_RATIO) ** 2
+        expected = (DISTRUST * min(shares[bands[f]], 1.0)) ** 4
+        possible = min(ratios[bands[f]] / EVEN_RATIO, MOST_RATIO) ** 2
         for t in range(len(fit)):
             match = 0.0
             for s in range(signatures.shape[1]):

@@ -33,9 +33,8 @@ class Loudspeaker:
         """Lower the `weights` of MUSIC's `vectors`, which are balanced by `channel_power` and whitened."""
         if echo.responses is not self._responses:
             self._responses, self._signatures = echo.responses, self._conjugate_signatures(echo, channel_power)
-            self._steps = np.minimum(self._bins * 2 * len(echo.shares) // self._length, len(echo.shares) - 1)
-        shares, ratios = echo.shares[self._steps], echo.ratios[self._steps]
-        residual.distrust(vectors, self._signatures, fit, shares, ratios, self._slack, weights)
+            self._bands = np.minimum(self._bins * 2 * len(echo.shares) // self._length, len(echo.shares) - 1)
+        residual.distrust(vectors, self._signatures, fit, echo.shares, echo.ratios, self._bands, self._slack, weights)
 
     def _conjugate_signatures(self, echo: Echo, channel_power: np.ndarray) -> np.ndarray:
         """(bins, loudspeakers, mics), each of unit length."""
