@@ -52,9 +52,9 @@ def listen(
             array's `sample_bits`, or else "s16le".
         rate (int): The sample rate in Hz. By default, the array's.
         duration (float): Stop after this many seconds.
-        reference (str | int): What the loudspeaker plays, so that its echo is cancelled: "monitor" for the sound
-            server's default output, another monitor's name, an input device, or "play". By default, the array's
-            loopback channels, or what `play` plays.
+        reference (str | int | Path): What the loudspeaker plays, so that its echo is cancelled: "monitor" for the sound
+            server's default output, another monitor's name, an input device, or "play". With a file as `input`, the
+            file that was played. By default, the array's loopback channels, or what `play` plays.
         no_reference (bool): Cancel no echo.
         array (str | Path | MicArray): A preset's name, an array file or the array itself.
         mount (str): "flat" (the default), "upright" or "ceiling"; see `MicArray.mounted`.

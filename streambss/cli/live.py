@@ -71,8 +71,9 @@ def live(
     reference: Annotated[
         Text,
         options.echo_option(
-            metavar="monitor|play|NAME",
-            help="What the loudspeaker plays: the default output's monitor, --play, another monitor or an input.",
+            metavar="monitor|play|NAME|FILE",
+            help="What the loudspeaker plays: the default output's monitor, --play, another monitor or an input. "
+            "With a file as --input, a file.",
             show_default="the array's loopback, or --play",
         ),
     ] = None,

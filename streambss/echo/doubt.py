@@ -50,7 +50,7 @@ class Doubt:
         self._left = max(self._left, BURST_BLOCKS)
 
     def note_onset(self) -> None:
-        """A sudden sound, with no echo known, may be a loudspeaker that is unmuted. Speech is one onset after another."""
+        """A sudden sound, with no echo known, may be an unmuted loudspeaker. Speech is one onset after another."""
         if self._calm >= ONSET_REST_BLOCKS and self._is_playing:
             self._left = max(self._left, ONSET_BLOCKS)
         self._calm = 0

@@ -6,11 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from streambss.dsp.queue import SampleQueue
-from streambss.dsp.resampler import Resampler
 from streambss.errors import StreambssError
-from streambss.geometry.array import MAX_RATE_HZ, MAX_REFERENCES, MIN_RATE_HZ
 from streambss.io.folder import is_result
+from streambss.io.playback import PlaybackReader, check_playback
 from streambss.io.recording import Recording
 from streambss.io.utterance_folder import is_utterance_file
 from streambss.jobs.job import Job
@@ -30,12 +28,7 @@ def checked_playback(path: Path | None, no_reference: bool) -> Path | None:
         raise StreambssError("--no-reference turns the echo canceller off, so it cannot go with --reference.")
     if path == Path("-") or (is_stream(path) and not path.is_dir()):
         raise StreambssError(f"--reference takes a file, and {path} is a pipe or device. Save its sound first.")
-    with Recording(path) as played:
-        if played.channels > MAX_REFERENCES or not MIN_RATE_HZ <= played.rate <= MAX_RATE_HZ:
-            raise StreambssError(
-                f"--reference takes mono or stereo, at {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, and {path} has "
-                f"{played.channels} channels at {played.rate} Hz. Give only what the loudspeaker played."
-            )
+    check_playback(path)
     return path.absolute()
 
 
@@ -62,19 +55,7 @@ def with_playback(
         yield from ((block, None) for block in blocks)
         return
     with Recording(path) as played:
-        pieces, waiting = _resampled(played, recording.rate), SampleQueue(played.channels)
+        reader = PlaybackReader(played, recording.rate)
         for block in blocks:
-            while len(waiting) < len(block):
-                waiting.add(next(pieces, np.zeros((len(block), played.channels), np.float32)))
-            yield block, waiting.take(len(block))
-        recording.warnings += [f"--reference: {warning.partition(' The results')[0]}" for warning in played.warnings]
-
-
-def _resampled(played: Recording, rate: int) -> Iterator[np.ndarray]:
-    """On the same time line: the resampler's delay is taken off."""
-    resampler = Resampler(played.rate, rate, played.channels)
-    late = round(resampler.delay_s * rate)
-    for block in played.blocks(played.rate):
-        yield resampler.process(block)[late:]
-        late = 0
-    yield resampler.flush()
+            yield block, reader.take(len(block))
+        recording.warnings += reader.warnings

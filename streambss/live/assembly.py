@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache, partial
 from itertools import count
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streambss.engine.arguments import COMPILING, check_voices, describe
@@ -18,7 +19,7 @@ from streambss.live.devices.listing import Device, list_devices
 from streambss.live.devices.selection import choose_input, choose_rate
 from streambss.live.outputs import check_outputs, open_outputs
 from streambss.live.references.reference import LOOPBACK, Reference, find_tap
-from streambss.live.references.tap import PlayoutTap, Tap
+from streambss.live.references.tap import PlayoutTap
 from streambss.live.session import Session
 from streambss.live.settings import OWN_PLAYBACK, WRITTEN, Settings
 from streambss.live.sinks.playback import Playback
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
     from streambss.engine.separator import Separator
     from streambss.live.parts import Sink, Source
+    from streambss.live.references.file import FileReference
     from streambss.live.sinks.captions.captioner import Captioner
 
 START_FIELD = "{start}"
@@ -67,7 +69,7 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
             on_failure.callback(source.stop)
             name, rate, channels = stream.name, stream.rate, stream.channels
         is_recording = device is None and stream.is_file
-        open_tap = _named_tap(settings, devices, device, is_recording)
+        open_reference = _named_reference(settings, devices, device, is_recording)
         if device is None:
             log.info(stream.description)
         captioner: Captioner | None = None
@@ -85,8 +87,8 @@ def assemble(settings: Settings, before_opening: Callable[[], None] = lambda: No
             source = Capture(device, rate, channels, hop_s=separator.hop_s)
             on_failure.callback(source.stop)
         reference = None
-        if open_tap:
-            reference = Reference(open_tap(rate), rate)
+        if open_reference:
+            reference = open_reference(rate)
             on_failure.callback(reference.stop)
         sinks: list[Sink] = []
         for sink in open_outputs(settings, speakers, separator):
@@ -135,18 +137,25 @@ def stamped(settings: Settings) -> Settings:
     return replace(settings, **paths)
 
 
-def _named_tap(
+def _named_reference(
     settings: Settings, devices: Callable[[], list[Device]], array: Device | None, is_recording: bool
-) -> Callable[[int], Tap] | None:
-    """What opens the monitor or the device that --reference names, if it does."""
+) -> "Callable[[int], Reference | FileReference] | None":
+    """What opens the file, the monitor or the device that --reference names, if it does, at the microphones' rate."""
     if settings.reference is not None and is_recording:
-        raise StreambssError(
-            "--reference is what plays now, so it cannot go with a file as --input. "
-            "For a recording and its playback, use `streambss separate --reference FILE`."
-        )
+        if settings.reference_file is None:
+            raise StreambssError(
+                f"--reference {settings.reference} is no file. What plays now cannot go with a file as --input: "
+                "give the file that was played during the recording."
+            )
+        from streambss.io.playback import check_playback
+        from streambss.live.references.file import FileReference
+
+        check_playback(Path(settings.reference_file))
+        return partial(FileReference, Path(settings.reference_file))
     if settings.reference is None or settings.reference == OWN_PLAYBACK:
         return None
-    return find_tap(settings.reference, devices, array)
+    open_tap = find_tap(settings.reference, devices, array)
+    return lambda rate: Reference(open_tap(rate), rate)
 
 
 def _describe(separator: "Separator", fixed: dict[str, Any]) -> dict[str, Any]:

@@ -151,14 +151,15 @@ def _find_loudspeakers(settings: Settings, devices: list[Device]) -> list[Loudsp
 
 
 def _input_files(settings: Settings) -> list[Path]:
-    return [] if settings.input is None or settings.input == STANDARD_STREAM else [Path(settings.input)]
+    return [Path(name) for name in (settings.input, settings.reference_file) if name and name != STANDARD_STREAM]
 
 
 def _check_paths(settings: Settings) -> None:
-    """Outputs must write neither over one another nor over the input or the people."""
+    """Outputs must write neither over one another nor over the input, its reference or the people."""
     from streambss.io.folder import is_result
 
-    taken: dict[Path, str] = {}
+    played = settings.reference_file
+    taken = {Path(os.path.realpath(played)): "reference"} if played else {}
     for name in ("input", "people", *WRITTEN):
         value = settings.captions_path if name == "captions" and settings.transcribe else getattr(settings, name)
         if value is None or (value == STANDARD_STREAM and name != "record"):

@@ -19,6 +19,7 @@ from streambss.results import Result
 
 if TYPE_CHECKING:
     from streambss.engine.separator import Separator
+    from streambss.live.references.file import FileReference
     from streambss.live.references.reference import Reference
     from streambss.live.sinks.captions.captioner import Captioner
 
@@ -38,7 +39,7 @@ class Session:
         duration_s: float | None = None,
         describe: Callable[[], dict[str, Any]] = dict,
         timeouts: Timeouts = DEFAULT_TIMEOUTS,
-        reference: "Reference | None" = None,
+        reference: "Reference | FileReference | None" = None,
     ) -> None:
         """`describe` gives further entries for the summary."""
         self.source, self.separator = source, separator

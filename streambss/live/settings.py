@@ -138,6 +138,12 @@ class Settings:
         return [name for name in streams if getattr(self, name) == STANDARD_STREAM]
 
     @property
+    def reference_file(self) -> str | None:
+        """The reference, if it names a file that could go with the input."""
+        is_file = self.input is not None and self.reference is not None and os.path.isfile(self.reference)  # noqa: PTH113
+        return self.reference if is_file else None
+
+    @property
     def odas(self) -> dict[str, str]:
         """The address for each kind of ODAS output that is wanted."""
         return {kind: address for kind in ODAS_KINDS if (address := getattr(self, f"odas_{kind}")) is not None}

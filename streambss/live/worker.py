@@ -21,6 +21,7 @@ from streambss.results import Result
 
 if TYPE_CHECKING:
     from streambss.engine.separator import Separator
+    from streambss.live.references.file import FileReference
     from streambss.live.references.reference import Reference
 
 BLOCK_S = 0.064  # the most that is separated in one go, so that sinks are fed evenly while catching up
@@ -46,7 +47,7 @@ class EngineWorker:
         duration_s: float | None,
         timeouts: Timeouts = DEFAULT_TIMEOUTS,
         clock: Clock = time,
-        reference: "Reference | None" = None,
+        reference: "Reference | FileReference | None" = None,
     ) -> None:
         self._timeouts, self._clock, self._reference = timeouts, clock, reference
         self.meters = Meters(separator.rate, separator.slots)

@@ -8,7 +8,8 @@ from numba.core.dispatcher import Dispatcher
 
 from streambss.echo.canceller import EchoCanceller
 from streambss.echo.warmup import warm_up_echo
-from streambss.kernels import echo as kernels
+from streambss.kernels import echo as echo_kernels
+from streambss.kernels import echo_samples, fourier
 from tests.echo.rooms import heard, hiss, ratio_db, span, speech
 from tests.needs import shared
 from tools.fixtures.playback import RATE, cancelled, music
@@ -29,6 +30,24 @@ def removed_db(echo, played, start_s, end_s=8, near=None, **options):
 def test_the_echo_is_found_and_learnt_within_2_s_at_any_delay(delay_s):
     played = PLAYED[span(0, 2)]
     assert removed_db(heard(played, delay_s=delay_s), played, 1.5) > 17
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_held_notes_are_learnt_within_2_s(seed):
+    played = music(2 * RATE, seed).mean(1)
+    assert removed_db(heard(np.tanh(played)), played, 1.5) > 20
+
+
+@pytest.mark.parametrize("level", [0, 1e-4], ids=["silence", "hiss"])
+def test_a_long_pause_costs_no_filtering_and_loses_neither_the_filter_nor_the_drift(level, monkeypatch):
+    played = np.r_[PLAYED[:CHANGE], hiss(10 * RATE, level)[:, 0], PLAYED[CHANGE : 5 * RATE]]
+    echo = soxr.resample(heard(np.pad(played, (0, 100))), 1, 1 + 50e-6)[: len(played)]
+    calls, predict = [], echo_kernels.predict
+    monkeypatch.setattr(echo_kernels, "predict", lambda *arguments: calls.append(predict(*arguments)))
+    cancelled(echo[: 6 * RATE] + hiss(6 * RATE), played[: 6 * RATE])
+    before = len(calls)
+    assert removed_db(echo, played, 14, 14.5) > 15
+    assert len(calls) - 2 * before < 35  # the blocks of the last second
 
 
 def test_it_learns_while_someone_speaks_from_the_start():
@@ -118,4 +137,6 @@ def test_the_warm_up_leaves_nothing_to_compile():
     jumping = np.r_[ECHO[: 2 * RATE], heard(PLAYED, delay_s=0.2)[2 * RATE : 3 * RATE]]
     for played in PLAYED, np.column_stack([PLAYED, 0.9 * PLAYED]):
         cancelled(jumping, played[: len(jumping)], hops=2)
-    assert {len(each.signatures) for each in vars(kernels).values() if isinstance(each, Dispatcher)} == {1}
+    members = [each for module in (echo_kernels, echo_samples) for each in vars(module).values()]
+    kernels = [each for each in (*members, fourier.forward, fourier.inverse) if isinstance(each, Dispatcher)]
+    assert {len(each.signatures) for each in kernels} == {1}

@@ -5,6 +5,7 @@ import pytest
 
 from streambss import Separator
 from streambss.engine import echo_stage
+from streambss.kernels import residual
 from tests.echo.rooms import ARRAY, heard, hiss, ratio_db, span, speech
 from tools.fixtures.playback import RATE, music
 
@@ -54,6 +55,19 @@ def test_stereo_music_that_follows_hiss_and_jumps_in_delay_is_nobody():
     played = np.r_[hiss(2 * RATE, 1e-3)[:, :2], music(4 * RATE, seed=1)]
     early, late = (heard(played[:, 0], 40, 0.2, s) + heard(played[:, 1], 140, 0.2, s) for s in (0.1, 0.45))
     assert separated(np.r_[early[span(0, 4)], late[span(4, 6)]], played)[0] == []
+
+
+@pytest.mark.parametrize("played", [PLAYED, music(4 * RATE, seed=3).mean(1)], ids=["speech", "music"])
+def test_a_loudspeaker_that_is_unmuted_is_nobody(played):
+    sound = heard(played[span(0, 3.6)], 60, delay_s=0.1)
+    sound[span(0, 2.6)] = 0
+    assert separated(sound, played[: len(sound)])[0] == []
+
+
+@pytest.mark.parametrize("options", [{}, {"speech": True}, {"profile": "best"}], ids=str)
+def test_the_engine_calls_the_residuals_kernels_as_the_warm_up_did(options):
+    separated(heard(DRIVEN, 60)[span(0, 0.4)], PLAYED[span(0, 0.4)], **options)
+    assert len(residual.withhold.signatures) == len(residual.distrust.signatures) == 1
 
 
 def test_an_unrelated_reference_hides_nobody_for_long():

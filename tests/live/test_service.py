@@ -184,6 +184,8 @@ def signals_kept():
         ("--device 3", "cannot go with --device"),
         ("--output - --events -", "cannot both go to standard output"),
         ("--reference monitor", "cannot go with a file"),
+        ("--reference rest.wav", "rest.wav"),
+        ("--reference rest.wav --events rest.wav --force", "--reference and --events both name"),
         ("--reference monitor --no-reference", "cannot go with --reference"),
         ("--reference play", "is what --play plays"),
         ("--reference=", "--reference is empty"),

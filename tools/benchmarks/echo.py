@@ -7,11 +7,11 @@ is 15 dB louder at the array than a person 1 m away, who begins after 4 s. So ev
 
     words       words wrong, as in words.py. All but the last column hear only the first microphone
     start       the power that is removed from 1.5 to 2 s into the playback, not counting its pauses
-    cost        the CPU time that a reference adds to the default engine's
+    cost        the CPU time that a reference adds to the default engine's; `paused` is silent after its first 4 s
     recording   the power that is removed from --recording while it plays: 16 kHz, with the playback as its last channel
 
-Speex has a high-pass filter that also removes rumble, playback or not. So the recording's second figure starts from
-what Speex gives for a silent reference.
+Speex's output passes a high-pass filter, which takes out rumble and the bass of voices, playback or not. So the
+recording is also scored with that filter after streambss's canceller. Both cancellers always get the recording as it is.
 
 It needs the transcribe extra, and `pip install pyaec livekit`.
 """
@@ -53,6 +53,7 @@ START_S, ALONE_S = (1.5, 2.0), 4.0  # of playback; and before the person begins
 SPEEX_TAPS = 1024, 2048, 4096, 8192  # on the recording, since its room is unknown
 PLAYING = 1e-3  # of the playback's mean power: a frame with less is left out
 FRAME = 512
+TURN, SETTLED_S = 8 * FRAME, 6.0  # samples that an engine takes in one turn; and when a paused echo is long over
 KINDS, TABLES = ("speech", "music"), ("words", "start", "cost", "recording")
 
 
@@ -150,24 +151,29 @@ def print_start(scenes: Sequence[dict[str, Take]]) -> None:
 
 
 def print_cost(scene: dict[str, Take]) -> None:
-    """The engines take turns, second by second, so that the machine's other work slows them alike."""
+    """The engines take turns, so that the machine's other work slows them alike."""
     take = scene["speech"]
     stereo = np.column_stack([take.played, take.played + 0.1 * scene["music"].played])
-    inputs = {"none": [take.near], "mono": [take.heard, take.played], "stereo": [take.heard, stereo]}
-    engines, spent_s = {name: Separator(MicArray(POSITIONS)) for name in inputs}, dict.fromkeys(inputs, 0.0)
+    is_early = np.arange(len(stereo)) < ALONE_S * RATE
+    paused = [take.near + take.echo * is_early[:, None], take.played * is_early]
+    inputs = {"none": [take.near], "mono": [take.heard, take.played], "stereo": [take.heard, stereo], "paused": paused}
+    engines = {name: Separator(MicArray(POSITIONS)) for name in inputs}
+    starts = range(0, len(stereo), TURN)
+    spent_s = {name: np.zeros(len(starts)) for name in inputs}
     Separator(MicArray(POSITIONS)).process(take.heard[: 2 * RATE], stereo[: 2 * RATE])
-    for start in range(0, len(stereo), RATE):
+    for turn, start in enumerate(starts):
         for name, sounds in inputs.items():
             began = time.process_time()
-            engines[name].process(*(sound[start : start + RATE] for sound in sounds))
-            spent_s[name] += time.process_time() - began
+            engines[name].process(*(sound[start : start + TURN] for sound in sounds))
+            spent_s[name][turn] = time.process_time() - began
     began = time.process_time()
     playback.cancelled(take.heard, take.played)
-    alone_s = time.process_time() - began
-    print_head("CPU time", ["Reference", "Of one core", "More than without"])
+    alone_s, plain_s, later = time.process_time() - began, spent_s["none"], np.array(starts) >= SETTLED_S * RATE
+    print_head("CPU time", ["Reference", "Of one core", "More than without", f"The same, after {SETTLED_S:g} s"])
     for name, seconds in spent_s.items():
-        print(table_line([name, f"{seconds * RATE / len(stereo):.1%}", f"{seconds / spent_s['none'] - 1:.0%}"]))
-    print(f"\nThe canceller alone, on mono, takes {alone_s / spent_s['none']:.0%} of the time without a reference.")
+        more = (seconds[part].sum() / plain_s[part].sum() - 1 for part in (slice(None), later))
+        print(table_line([name, f"{seconds.sum() * RATE / len(stereo):.1%}", *(f"{each:.0%}" for each in more)]))
+    print(f"\nThe canceller alone, on mono, takes {alone_s / plain_s.sum():.0%} of the time without a reference.")
 
 
 def print_recording(path: Path) -> None:
@@ -177,18 +183,18 @@ def print_recording(path: Path) -> None:
     sound = sound[: len(sound) // FRAME * FRAME]
     heard, played = sound[:, :-1], sound[:, -1]
     playing = is_playing(played)
-    passed = np.transpose([speex(mic, 0 * played) for mic in heard.T])
-    outputs = {}
+
+    def high_passed(sound: np.ndarray) -> np.ndarray:
+        return np.transpose([speex(mic, 0 * played) for mic in sound.T])
+
+    passed, ours = high_passed(heard), playback.cancelled(heard, played)
+    outputs = {"Speex's high-pass alone": passed}
     for taps in SPEEX_TAPS:
-        output = np.transpose([speex(mic, played, taps) for mic in heard.T])
-        outputs[f"Speex, {taps} taps"] = output, output
-    outputs["streambss's canceller"] = playback.cancelled(heard, played), playback.cancelled(passed, played)
-    print_head(f"Removed from {path.name}, in dB", ["Canceller", "Of the microphones", "After Speex's high-pass"])
-    for name, pair in outputs.items():
-        figures = (
-            removed_db(before[playing], after[playing]) for before, after in zip((heard, passed), pair, strict=True)
-        )
-        print(table_line([name, *(f"{each:.1f}" for each in figures)]))
+        outputs[f"Speex, {taps} taps"] = np.transpose([speex(mic, played, taps) for mic in heard.T])
+    outputs |= {"streambss's canceller": ours, "The same, then Speex's high-pass": high_passed(ours)}
+    print_head(f"Removed from {path.name}, in dB", ["Canceller", "Removed"])
+    for name, output in outputs.items():
+        print(table_line([name, f"{removed_db(heard[playing], output[playing]):.1f}"]))
 
 
 def main() -> None:

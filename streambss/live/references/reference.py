@@ -84,7 +84,8 @@ def find_tap(query: str, devices: Callable[[], list[Device]], array: Device | No
     except StreambssError as error:
         if os.path.isfile(query):  # noqa: PTH113 (Path's raises on a name that is too long)
             raise StreambssError(
-                "Here --reference takes an input device, or `monitor`. A file is for `streambss separate`."
+                "Here --reference takes an input device, or `monitor`. "
+                "A file is for `streambss separate`, or goes with a file as --input."
             ) from None
         raise StreambssError(f"--reference takes `monitor` or an input device. {error}") from None
     if device == array:

@@ -6,11 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 from streambss import StreambssError, listen
 from streambss.live.devices import sound_server as server
 from streambss.live.devices.listing import Device
 from streambss.live.devices.playout_buffer import PlayoutBuffer
+from streambss.live.references.file import FileReference
 from streambss.live.references.monitor import MonitorTap
 from streambss.live.references.reference import Reference, find_tap
 from streambss.live.references.tap import PlayoutTap
@@ -30,6 +32,24 @@ def test_the_arrays_loopback_is_used_unless_that_is_switched_off(tmp_path, no_re
     share = output[-RATE // 4 :].std() / device[:, 1].std()
     assert share == pytest.approx(1 if no_reference else 0, abs=0.2)
     assert live.summary()["reference"] == name and (live.summary()["echo_removed_db"] is None) == no_reference
+
+
+def test_a_file_as_the_input_takes_a_file_as_its_reference(tmp_path):
+    device, played = with_loopback(seconds=0.6), tmp_path / "played.wav"
+    soundfile.write(tmp_path / "in.wav", device[:, FOUR.channels], RATE, "FLOAT")
+    soundfile.write(played, soxr.resample(device[:, 5], RATE, 48000), 48000, "FLOAT")
+    with listen(input=tmp_path / "in.wav", array=FOUR, reference=played) as live:
+        output = np.concatenate([result.rest + result.audio.sum(axis=1) for result in live])
+    assert output[-RATE // 8 :].std() < 0.3 * device[:, 1].std() and live.summary()["reference"] == str(played)
+
+
+def test_a_file_keeps_its_place_over_a_gap_and_ends_in_silence(tmp_path):
+    soundfile.write(tmp_path / "played.wav", np.arange(100) / 128, RATE, "FLOAT")
+    reference, block = FileReference(tmp_path / "played.wav", RATE), np.zeros((4, 2))
+    pieces = [128 * reference.take(position, block)[:, 0] for position in (0, 50, 98)]
+    reference.stop()
+    np.testing.assert_allclose(pieces, [[0, 1, 2, 3], [50, 51, 52, 53], [98, 99, 0, 0]], atol=0.01)
+    assert not reference.take(102, block).any()
 
 
 def own_playback(loopback=()):
