@@ -23,7 +23,7 @@ from streambss.kernels.echo_samples import find_error, subtract, survey, varianc
 BLOCK_MS = 32
 FIRST_REPLAY, LATER_REPLAY, TRIAL = 16, 6, 3  # blocks: that a new filter learns from, and on which filters are compared
 BETTER, USELESS = 0.8, 0.97  # shares of power: of the present error, to win a trial; of the sound, to need none
-SEARCH_LOOKS, WATCH_LOOKS = (8, 1), (16, 2)  # blocks between looks, when calm and in doubt: until a filter works; after
+SEARCH_LOOKS, WATCH_LOOKS = (8, 1), (32, 2)  # blocks between looks, when calm and in doubt: until a filter works; after
 TRIAL_BLOCKS = 8  # at least, between trials
 WORKING = 0.25  # a filter that leaves less than this share of a block's power is at the right delay
 PROVEN = 0.5  # a new filter that leaves less of sound that it has not yet learnt from needs no second look
@@ -148,6 +148,8 @@ class EchoCanceller:
         self._has_worked = self._has_worked or is_working
         self._revise()
         wait = (WATCH_LOOKS if self._has_worked else SEARCH_LOOKS)[self.doubt.holds]
+        if self.path and abs(self.path.alignment.gain) < MUTED:
+            wait = min(wait, SEARCH_LOOKS[0])
         is_due = self._blocks - self._looked >= wait and self._blocks - self._sounded <= LONGEST_BLOCKS
         if is_due and is_heard and error > (WORKING if self.doubt.holds else BETTER) * heard:
             self._look()

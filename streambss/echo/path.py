@@ -30,11 +30,13 @@ LEAKAGE = 0.02  # of the error's mean power, added in each bin: an empty one hol
 LEARNT = 0.5  # the share of a frame that is observed. More makes the filter sure too soon, above all of music
 TAPER = 0.05  # of a frame, at each end. A longer one leaves more echo in double talk
 TREND_SMOOTHING = 0.15
-CHANCE_SCORE, GROWTH, MOST_GROWTH = 1.8, 0.6, 4.0  # a variance grows by a share for each unit of score beyond chance
+CHANCE_SCORE, GROWTH, MOST_GROWTH = 2.3, 0.6, 4.0  # a variance grows by a share for each unit of score beyond chance
 FAINT, PEAK_KEPT = 2e-3, 0.998  # of the playback's peak power; and of that, each block: it falls by 16 dB a minute
 LOOSENING = 3.0  # of the variances
 ALARM_SCORE = 5.0
-CURVE_BLOCKS = 4  # between updates of the distortion's curve
+# Each step adds taps beyond a partition's end, in proportion to its size. They are cut once the sizes add up to this.
+CONSTRAINT_STEPS, LEAST_STEP = 0.4, 0.02
+YOUNG_BLOCKS, CURVE_BLOCKS = 128, (4, 12)  # between updates of the distortion's curve: in a young filter, and later
 EACH_TERM = np.eye(TERMS, dtype=np.float32)
 
 
@@ -62,6 +64,7 @@ class EchoPath:
         self._usual, self._noise, self._padded = aligned(bins), aligned(bins), aligned(bins + 2 * NOISE_REACH)
         self.error_power, self.echo_power, self.misfit = aligned(3, bins)  # of the latest block
         self._power = self._peak_power = 0.0  # of the playback
+        self._steps, self._partition = 0.0, 0  # since the last constraint, and the later partition that it cut
         self.is_alarmed = False  # that block showed that the echo has changed
         self.is_echo_louder = False  # than its error
         self.is_finite = True
@@ -182,7 +185,7 @@ class EchoPath:
         if change := self.alignment.follow_gain(fit):
             return change
         self.alignment.follow_delay(fit)
-        if not self._blocks % CURVE_BLOCKS:
+        if not self._blocks % CURVE_BLOCKS[self._blocks > YOUNG_BLOCKS]:
             terms, spectra, rows = self._terms, self._term_spectra, TERMS * self.channels
             drive(self._played, self.distortion.peak, EACH_TERM, self._pole, 1 / self._levels[1], terms)
             self.transform.forward(terms.reshape(rows, -1), 0, spectra.reshape(rows, *spectra.shape[2:]))
@@ -195,15 +198,18 @@ class EchoPath:
         gain, growth = self.alignment.gain, self._scores
         score = echo.persistence(self._X, self._E[mic], self._noise, TREND_SMOOTHING, self._trend, self._Y[0], growth)
         echo.diffuse(self._W, mic, growth, CHANCE_SCORE, GROWTH, MOST_GROWTH, WANDER, self._ceiling, self._C)
-        misfit = echo.correct(self._X, self._Z, self._E, self._noise, gain, LEARNT, self._W, self._C, self.misfit)
-        self.is_alarmed, self.is_finite = score > ALARM_SCORE, math.isfinite(misfit + gain + self.alignment.delay)
-        self._constrain()
+        step = echo.correct(self._X, self._Z, self._E, self._noise, gain, LEARNT, self._W, self._C, self.misfit)
+        self.is_alarmed, self.is_finite = score > ALARM_SCORE, math.isfinite(step + gain + self.alignment.delay)
+        self._blocks += 1
+        self._steps += step + LEAST_STEP
+        if self._steps >= CONSTRAINT_STEPS:
+            self._constrain()
 
     def _constrain(self) -> None:
         """Cut partitions back to one block. The later ones take turns; the first would reach for future playback."""
-        self._blocks += 1
+        self._steps, self._partition = 0.0, self._partition % (PARTITIONS - 1) + 1
         for first in range(0, len(self._W), PARTITIONS):
-            for spectra in self._W[first], self._W[first + 1 + self._blocks % (PARTITIONS - 1)]:
+            for spectra in self._W[first], self._W[first + self._partition]:
                 self.transform.inverse(spectra, 0, self._taps)
                 self.transform.forward(self._taps, 0, spectra)
 

@@ -19,7 +19,7 @@ from streambss.kernels.residual import follow_residual
 
 SPREAD = 0.02  # the share of the echo's power that is added as white noise, since distortion lands anywhere
 START_LEAK = 1e-2
-YOUNG_BLOCKS, RESPONSE_BLOCKS = 16, 32  # that each bring a new copy of the loudspeakers' responses; between later ones
+YOUNG_BLOCKS, RESPONSE_BLOCKS = 16, 48  # that each bring a new copy of the loudspeakers' responses; between later ones
 
 
 class Residual:

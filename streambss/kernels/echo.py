@@ -228,7 +228,7 @@ def correct(
         C_k  <- C_k (1 - learnt C_k z_k / max(s, sum_k C_k z_k))
 
     The published filter has |x|^2 for z. But a held note leaks into every bin of X and teaches nothing about them, so
-    that filter is sure of the next note before it has heard it. Returns the sum of the misfit.
+    that filter is sure of the next note before it has heard it. Returns the step's size: the mean of misfit / s.
     """
     squared, total = gain * gain, zeros(ROW)
     for b in range(X.shape[1]):
@@ -238,8 +238,8 @@ def correct(
             expected += load(C, (k, f)) * power(cload(X, (k, b)))
             tapered += load(C, (k, f)) * load(Z, (k, f))
         store(misfit, (f,), squared * expected)
-        total += squared * expected
         s = squared * expected + 4 * load(noise, (f,))
+        total += squared * expected / s
         step, shrinking = 2 * gain / s, learnt * squared / maximum(s, squared * tapered)
         for k in range(len(X)):
             variance = load(C, (k, f))
@@ -247,7 +247,7 @@ def correct(
             store(C, (k, f), variance * (1 - shrinking * variance * load(Z, (k, f))))
             for m in range(len(E)):
                 store(W, (k, m, b), cload(W, (k, m, b)) + kalman * cload(E, (m, b)))
-    return lane_sum(total)
+    return lane_sum(total) / len(noise)
 
 
 @kernel

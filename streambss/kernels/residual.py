@@ -54,10 +54,12 @@ def follow_residual(
 @loop_kernel
 def withhold(shares: np.ndarray, bands: np.ndarray, weight: float, least: float, spectra: np.ndarray) -> None:
     """Scale complex `spectra` (rows, bins), all but the last row, by max(1 - weight shares[bands], least)."""
+    gains = np.empty(len(bands), np.float32)
     for f in range(len(bands)):
-        gain = np.float32(max(1 - weight * shares[bands[f]], least))
-        for row in range(len(spectra) - 1):
-            spectra[row, f] = complex(gain * spectra[row, f].real, gain * spectra[row, f].imag)
+        gains[f] = max(np.float32(1) - np.float32(weight) * shares[np.uintp(bands[f])], np.float32(least))
+    for row in range(len(spectra) - 1):
+        for f in range(len(bands)):
+            spectra[row, f] = complex(gains[f] * spectra[row, f].real, gains[f] * spectra[row, f].imag)
 
 
 @loop_kernel

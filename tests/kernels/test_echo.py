@@ -99,7 +99,7 @@ def test_correct(draw):
     expected_W = lanes(W + (2 * C * x.conj() / s)[:, None] * E)
     expected_C = C * (1 - 0.5 * C * z / np.maximum(s, (C * z).sum(0)))
     total = echo.correct(lanes(X), Z, lanes(E), noise, 0.7, 0.5, W := lanes(W), C, misfit)
-    for pair in (W, expected_W), (C, expected_C), (misfit, expected_misfit), (total, expected_misfit.sum()):
+    for pair in (W, expected_W), (C, expected_C), (misfit, expected_misfit), (total, np.mean(expected_misfit / s)):
         assert_close(*pair)
 
 

@@ -11,7 +11,7 @@ is 15 dB louder at the array than a person 1 m away, who begins after 4 s. So ev
     recording   the power that is removed from --recording while it plays: 16 kHz, with the playback as its last channel
 
 Speex's output passes a high-pass filter, which takes out rumble and the bass of voices, playback or not. So the
-recording is also scored with that filter after streambss's canceller. Both cancellers always get the recording as it is.
+recording is also scored with that filter after streambss's canceller. Both get the recording as it is.
 
 It needs the transcribe extra, and `pip install pyaec livekit`.
 """
