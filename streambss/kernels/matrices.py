@@ -15,7 +15,6 @@ from streambss.kernels.lanes import (
     load,
     maximum,
     power,
-    real,
     store,
     total,
     where_above,
@@ -24,22 +23,6 @@ from streambss.kernels.lanes import (
 from streambss.kernels.layout import WIDTH, Size
 
 TINY = 1e-30  # keeps a divisor above 0, and is still a normal float32
-
-
-@kernel
-def invert_positive(S: np.ndarray, mics: Size) -> None:
-    """Invert a positive definite matrix in place, by Gauss-Jordan elimination, which needs no pivoting here."""
-    zero = total(czeros(mics))
-    for k in range(len(mics)):
-        scale = 1 / maximum(real(cload(S, (k, k))), TINY)
-        store(S, (k, k), zero + 1)
-        pivot = cload(S, (k,), mics) * scale
-        for i in range(len(mics)):
-            if i != k:
-                factor = cload(S, (i, k))
-                store(S, (i, k), zero)
-                store(S, (i,), cload(S, (i,), mics) - factor * pivot)
-        store(S, (k,), pivot)
 
 
 @inlined
@@ -76,7 +59,7 @@ def invert_transposed(Q: np.ndarray, columns: np.ndarray, work: np.ndarray, mics
         for i in range(k + 1, M):
             theirs, ours = power(cload(work, (i, k))), power(cload(work, (k, k)))
             _swap_where(work, k, i, k, theirs, ours, mics)
-            _swap_where(columns, k, i, 0, theirs, ours, mics)
+            _swap_where(columns, k, i, np.intp(0), theirs, ours, mics)
         pivot = cload(work, (k, k))
         scale = conj(pivot) / maximum(power(pivot), TINY)
         _eliminate(columns, k, scale, work, mics)

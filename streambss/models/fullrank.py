@@ -22,6 +22,7 @@ DIRECTIONAL_HZ, SPEECH_HZ = 250, 1500  # bins above the first show who is presen
 LEAST_GATE = 1e-3  # an absent talker's variance is turned down by at most 30 dB
 RUMBLE_HZ, RUMBLE_GATE = 100, 0.3  # breath and thumps lie below this, and come without speech: they are gated less
 CLEAR_HZ = 1000  # above this, directions differ so clearly that one step on the variances does as well as three
+GATING_HZ = 4000  # only bins below this are filtered twice: the first time shows who is present
 PRESENCE_S = 0.16  # the time constant with which a talker's presence fades. Longer keeps word endings, and leaks more
 SMOOTHING_S, USUAL_S = 0.16, 1.6  # of a bin's power: for finding its noise floor, and for its usual level
 FLOOR_RISE_DB_S = 2.7  # faster follows a rising noise sooner, and takes more of long speech for noise
@@ -36,27 +37,27 @@ class Covariances:
         """`diffuse` (bins, mics, mics) is a diffuse field's covariance."""
         blocks, mics = len(diffuse) // WIDTH, diffuse.shape[1]
         self.mics, self.used = size(mics), np.array([slots])
-        self._diffuse = to_lanes(diffuse * (mics / np.trace(diffuse, axis1=1, axis2=2))[:, None, None] + 0j)
-        self.sums = aligned(blocks, slots + 1, mics, mics, 2, WIDTH)
+        self._diffuse = to_lanes(diffuse * (mics / np.trace(diffuse, axis1=1, axis2=2))[:, None, None])
+        self.sums = aligned(blocks, slots + 1, mics, mics, WIDTH)  # folded, as `kernels/folded.py` says
         self.scales = aligned(blocks, slots + 1, WIDTH)
         self.sums[:, slots], self.scales[:] = START_WEIGHT * self._diffuse, 1 / START_WEIGHT
 
     def move(self, slot: int, steering: np.ndarray, similarity: np.ndarray) -> None:
         """Restart a talker's covariance from their new steering vector, as far as that has changed.
 
-        `similarity` (blocks,) is the squared cosine between the old and the new one. A newcomer's is 0.
+        `similarity` (blocks,) is the squared cosine between the old and the new one. A newcomer's is 0. With l as
+        its power MOVE_EXPONENT, a as the steering vector, Gamma as a diffuse field's covariance and d = START_DIFFUSE:
+
+            R <- l R + (1 - l) START_WEIGHT ((1 - d) M a a^H + d Gamma)
         """
-        wiener.restart(
-            steering,
-            self._diffuse,
-            self.sums,
-            self.scales,
-            n=slot,
-            forgettings=similarity.astype(float) ** MOVE_EXPONENT,
-            weight=START_WEIGHT,
-            diffuseness=START_DIFFUSE,
-            mics=self.mics,
-        )
+        kept = (similarity.astype(np.float32) ** MOVE_EXPONENT)[:, None]
+        added = (1 - kept) * np.float32(START_WEIGHT)
+        p, q = steering[:, :, 0], steering[:, :, 1]
+        start = (q + p)[:, :, None] * p[:, None] + (q - p)[:, :, None] * q[:, None]  # a a^H, folded
+        start *= len(self.mics) * (1 - START_DIFFUSE)
+        start += START_DIFFUSE * self._diffuse
+        self.sums[:, slot] = kept[..., None, None] * self.sums[:, slot] + added[..., None, None] * start
+        self.scales[:, slot] = 1 / (kept / self.scales[:, slot] + added)
         self.used = np.union1d(self.used, [slot])
 
 
@@ -68,11 +69,12 @@ class FullRankFilter:
         blocks, sources, mics = covariances.sums.shape[:3]
         block_hz = (np.arange(blocks) + 0.5) * WIDTH * bin_hz
         self._blocks, self._first_clear = (0, blocks), int(np.searchsorted(block_hz, CLEAR_HZ))
-        self._block_weights = (block_hz > DIRECTIONAL_HZ) / (1 + block_hz / SPEECH_HZ)
+        self._last_gating = int(np.searchsorted(block_hz, GATING_HZ))
+        self._block_weights = ((block_hz > DIRECTIONAL_HZ) / (1 + block_hz / SPEECH_HZ))[: self._last_gating]
         self._least_gates = np.where(block_hz < RUMBLE_HZ, RUMBLE_GATE, LEAST_GATE)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
         self._history, self._presence = aligned(blocks, 4, WIDTH), aligned(2, sources)
-        self._work = [aligned(2, mics, mics, 2, WIDTH) for _ in range(pool.size)]
+        self._work = [(aligned(1, 1, mics, mics, WIDTH), aligned(3, mics, 2, WIDTH)) for _ in range(pool.size)]
         self._level, self._frames = 0.0, 0
 
     def state(self) -> list[np.ndarray]:
@@ -112,7 +114,7 @@ class FullRankFilter:
             prior=self._prior,
             v=self._variances,
         )
-        self._filter(frame, steps[0], reference, images)
+        self._filter(frame, steps[0], self._last_gating, reference, images)
         priors.gate_absent(
             self._powers,
             used,
@@ -123,7 +125,7 @@ class FullRankFilter:
             prior=self._prior,
             v=self._variances,
         )
-        self._filter(frame, steps[1], reference, images)
+        self._filter(frame, steps[1], self._blocks[1], reference, images)
 
     def learn(self, frame: np.ndarray) -> None:
         """Add the frame that was just separated to the covariances."""
@@ -144,7 +146,8 @@ class FullRankFilter:
 
         self._pool.run(self._blocks, job)
 
-    def _filter(self, frame: np.ndarray, steps: int, reference: np.ndarray, images: np.ndarray) -> None:
+    def _filter(self, frame: np.ndarray, steps: int, end: int, reference: np.ndarray, images: np.ndarray) -> None:
+        """In the blocks before `end`."""
         covariances = self._covariances
 
         def job(count: int, thread: int, part: Span) -> None:
@@ -161,9 +164,10 @@ class FullRankFilter:
                 images=images,
                 powers=self._powers,
                 blocks=part,
-                work=self._work[thread],
+                S=self._work[thread][0],
+                vectors=self._work[thread][1],
                 mics=covariances.mics,
             )
 
         self._pool.run((0, self._first_clear), partial(job, steps))
-        self._pool.run((self._first_clear, self._blocks[1]), partial(job, min(steps, 1)))
+        self._pool.run((self._first_clear, end), partial(job, min(steps, 1)))
