@@ -7,7 +7,6 @@ alone, so the canceller stays linear in the microphones.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from streambss.kernels.echo_samples import TERMS
 
@@ -33,6 +32,6 @@ class Distortion:
         P <- (I + P S gain^2 / 2)^-1 P + wander,    a <- a + P s gain
         """
         system = IDENTITY + self._covariance @ sums[:, :TERMS] * (gain * gain / 2)
-        covariance = dgesv(system, self._covariance)[2]  # NumPy's `solve` takes several times as long to call
+        covariance = np.linalg.solve(system, self._covariance)
         self.coefficients += covariance @ sums[:, TERMS] * gain
         self._covariance = (covariance + covariance.T) / 2 + WANDER

@@ -8,7 +8,7 @@ from streambss.echo.history import History
 from streambss.echo.microphones import Microphones
 from streambss.echo.path import EchoPath
 
-FIRST_BLOCKS, LAST_BLOCKS = 6, 64  # a pass begins whenever the filter's sound is between these lengths
+FIRST_BLOCKS, LAST_BLOCKS = 6, 48  # a pass begins whenever the filter's sound is between these lengths
 PACE = 6  # blocks that a pass goes through in the time of one
 
 

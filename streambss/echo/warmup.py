@@ -17,4 +17,5 @@ def warm_up_echo() -> None:
     for _ in range(BLOCKS):
         noise = rng.standard_normal((2, BLOCK), np.float32)
         canceller.cancel(noise.copy(), noise, np.ones(2, bool))
-    withhold(np.zeros(1, np.float32), np.zeros(2, int), 1.0, 1.0, np.zeros((2, 2), np.complex64))
+    shares, gains = np.zeros((2, 2), np.float32)
+    withhold(shares, np.zeros(2, int), 1.0, 1.0, gains, np.zeros((2, 2), np.complex64))

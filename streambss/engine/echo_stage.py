@@ -55,7 +55,8 @@ class EchoStage:
         """Scale the slots' spectra by 1 - OVERESTIMATE share, which leaves the residual to the rest."""
         for spectra in frames:
             if (shares := self._frames.popleft()) is not None:
-                withhold(shares, _bands(len(shares), spectra.shape[1]), float(OVERESTIMATE), LEAST_GAIN, spectra)
+                bands = _bands(len(shares), spectra.shape[1])
+                withhold(shares, bands, float(OVERESTIMATE), LEAST_GAIN, np.empty(len(bands), np.float32), spectra)
         return frames
 
     def take_warnings(self) -> tuple[str, ...]:

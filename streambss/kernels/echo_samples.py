@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambss.kernels.hops import loop_kernel
+from streambss.kernels.decorators import inlined, loop_kernel
 
 TERMS = 4  # of the loudspeaker's curve
 
@@ -10,12 +10,13 @@ TERMS = 4  # of the loudspeaker's curve
 @loop_kernel
 def survey(playback: np.ndarray) -> tuple[float, bool]:
     """Of left and right: the highest magnitude, which is NaN if any sample is, and whether they differ."""
-    # Magnitudes are ordered as their bits are, and a maximum of integers vectorises.
-    bits, highest, differences = playback.view(np.int32), np.int32(0), 0
+    highest, differences, faults = np.float32(0), 0, 0
     for t in range(playback.shape[1]):
-        highest = max(highest, np.int32(bits[0, t] & 0x7FFFFFFF), np.int32(bits[1, t] & 0x7FFFFFFF))
-        differences += playback[0, t] != playback[1, t]
-    return np.int32(highest).view(np.float32), differences > 0
+        left, right = playback[0, t], playback[1, t]
+        highest = max(highest, max(abs(left), abs(right)))
+        differences += left != right
+        faults += (left != left) | (right != right)
+    return np.nan if faults else highest, differences > 0
 
 
 @loop_kernel
@@ -89,22 +90,24 @@ def subtract(
                 hop[c, t] -= last[c]
 
 
+@inlined
+def _shaped(x: np.float32, inverse_peak: np.float32, curve: tuple[np.float32, ...]) -> np.float32:
+    u = inverse_peak * x
+    return x * (curve[0] + curve[1] * u + curve[2] * abs(u) + curve[3] * u * u)
+
+
 @loop_kernel
 def drive(played: np.ndarray, peak: float, curves: np.ndarray, pole: float, scale: float, out: np.ndarray) -> None:
     """scale curves_j . (x, x u, x |u|, x u^2) with u = x / peak, emphasised, for each of the `curves` (J, TERMS).
 
     `played` (2, 1 + samples) is left and right. `out` (J, 1 or 2, samples) gets their mid and side.
     """
-    shaped = np.empty_like(played)
     half, inverse, factor = np.float32(scale / 2), np.float32(1 / peak), np.float32(pole)
     for j in range(len(curves)):
-        linear, even, odd, cubic = curves[j, 0], curves[j, 1], curves[j, 2], curves[j, 3]
-        for c in range(2):
-            for t in range(played.shape[1]):
-                u = inverse * played[c, t]
-                shaped[c, t] = half * played[c, t] * (linear + even * u + odd * abs(u) + cubic * u * u)
+        curve = curves[j, 0], curves[j, 1], curves[j, 2], curves[j, 3]
         for c in range(out.shape[1]):
             sign = np.float32(1 - 2 * c)
             for t in range(out.shape[2]):
-                now, before = shaped[0, t + 1] + sign * shaped[1, t + 1], shaped[0, t] + sign * shaped[1, t]
-                out[j, c, t] = now - factor * before
+                now = _shaped(played[0, t + 1], inverse, curve) + sign * _shaped(played[1, t + 1], inverse, curve)
+                before = _shaped(played[0, t], inverse, curve) + sign * _shaped(played[1, t], inverse, curve)
+                out[j, c, t] = half * (now - factor * before)

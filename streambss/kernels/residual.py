@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambss.kernels.hops import loop_kernel
+from streambss.kernels.decorators import loop_kernel
 from streambss.kernels.layout import WIDTH
 
 RELEASE = 0.5  # of the envelope's power, each block: a room with a reverberation time of 0.6 s
@@ -52,9 +52,10 @@ def follow_residual(
 
 
 @loop_kernel
-def withhold(shares: np.ndarray, bands: np.ndarray, weight: float, least: float, spectra: np.ndarray) -> None:
-    """Scale complex `spectra` (rows, bins), all but the last row, by max(1 - weight shares[bands], least)."""
-    gains = np.empty(len(bands), np.float32)
+def withhold(
+    shares: np.ndarray, bands: np.ndarray, weight: float, least: float, gains: np.ndarray, spectra: np.ndarray
+) -> None:
+    """Scale complex `spectra` (rows, bins), all but the last row, by `gains` = max(1 - weight shares[bands], least)."""
     for f in range(len(bands)):
         gains[f] = max(np.float32(1) - np.float32(weight) * shares[np.uintp(bands[f])], np.float32(least))
     for row in range(len(spectra) - 1):

@@ -137,6 +137,10 @@ def test_the_warm_up_leaves_nothing_to_compile():
     jumping = np.r_[ECHO[: 2 * RATE], heard(PLAYED, delay_s=0.2)[2 * RATE : 3 * RATE]]
     for played in PLAYED, np.column_stack([PLAYED, 0.9 * PLAYED]):
         cancelled(jumping, played[: len(jumping)], hops=2)
-    members = [each for module in (echo_kernels, echo_samples) for each in vars(module).values()]
-    kernels = [each for each in (*members, fourier.forward, fourier.inverse) if isinstance(each, Dispatcher)]
+    members = [
+        getattr(each, "func", each)
+        for module in (echo_kernels, echo_samples, fourier)
+        for each in vars(module).values()
+    ]
+    kernels = [each for each in members if isinstance(each, Dispatcher) and each.targetoptions.get("nogil")]
     assert {len(each.signatures) for each in kernels} == {1}

@@ -177,7 +177,7 @@ def test_drive(draw, channels):
 def test_withhold(draw):
     shares, spectra, bands = np.float32([0, 0.2, 3]), draw(MICS, 4), np.array([0, 1, 1, 2])
     expected = np.vstack([spectra[:-1] * [1, 0.6, 0.6, 0.05], spectra[-1:]])
-    residual.withhold(shares, bands, 2.0, 0.05, spectra)
+    residual.withhold(shares, bands, 2.0, 0.05, np.empty(4, np.float32), spectra)
     assert_close(spectra, expected)
 
 
