@@ -217,7 +217,10 @@ class EchoCanceller:
     def _adopt(self, path: EchoPath, *, is_new: bool) -> None:
         self.path, self._residual, self._revision, self._tried = path, None, None, self._blocks
         self._revised_from = max(0, self._blocks - TRIAL) if is_new else -math.inf
-        self.doubt.note_found()
+        if self._has_worked:  # a search after a loss runs on, since the first filter to win may still be wrong
+            self.doubt.note_change()
+        else:
+            self.doubt.note_found()
 
     def _past_ends(self, blocks: int) -> range:
         return range(self._heard.end - (blocks - 1) * self._block, self._heard.end + 1, self._block)

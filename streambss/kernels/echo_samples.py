@@ -16,7 +16,7 @@ def survey(playback: np.ndarray) -> tuple[float, bool]:
         highest = max(highest, max(abs(left), abs(right)))
         differences += left != right
         faults += (left != left) | (right != right)
-    return np.nan if faults else highest, differences > 0
+    return np.nan if faults else float(highest), differences > 0
 
 
 @loop_kernel
