@@ -1,6 +1,6 @@
 """Between frames of about two blocks and their spectra in lanes. `kernels/fourier.py` has the equations.
 
-The filter needs some thirty short transforms a block, in six batches. Calling a library would cost more than they do.
+The filter needs many short transforms, a few at a time. Calling a library would cost more than they do.
 Products of these spectra are convolutions whose wrapped part changes sign, and overlap-save discards that part anyway.
 """
 
