@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambss.kernels.hops import loop_kernel
+from streambss.kernels.decorators import loop_kernel
 from streambss.kernels.layout import WIDTH
 
 RELEASE = 0.5  # of the envelope's power, each block: a room with a reverberation time of 0.6 s
@@ -19,11 +19,17 @@ EVEN_RATIO, MOST_RATIO = 0.3, 100.0  # the first is low since a near loudspeaker
 
 @loop_kernel
 def follow_residual(
-    echo: np.ndarray, error: np.ndarray, misfit: np.ndarray, state: np.ndarray, out: np.ndarray
+    echo: np.ndarray,
+    weights: np.ndarray,
+    white: np.ndarray,
+    error: np.ndarray,
+    misfit: np.ndarray,
+    state: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Take one block's powers (F,). `state` (5, F) holds the first five of these, and `out` (2, F) gets the last two.
 
-    envelope <- max(RELEASE envelope, echo)
+    envelope <- max(RELEASE envelope, echo + white (weights . echo))
     usual    <- a running mean of that
     leak     <- leak (RISE if error > leak envelope else FALL), where envelope > usual
     residual <- a running mean of misfit / 4 + leak envelope, with the leak from before
@@ -31,8 +37,11 @@ def follow_residual(
     share = residual / left,    ratio = envelope / left
     """
     envelope, usual, leak, residual, left = state[0], state[1], state[2], state[3], state[4]
+    spread = 0.0
     for f in range(len(echo)):
-        envelope[f] = max(RELEASE * envelope[f], echo[f] + TINY)
+        spread += weights[f] * echo[f]
+    for f in range(len(echo)):
+        envelope[f] = max(RELEASE * envelope[f], echo[f] + white[f] * spread + TINY)
         usual[f] += USUAL_SMOOTHING * (envelope[f] - usual[f])
         leaked = leak[f] * envelope[f]
         if envelope[f] > usual[f]:
@@ -43,12 +52,25 @@ def follow_residual(
 
 
 @loop_kernel
+def withhold(
+    shares: np.ndarray, bands: np.ndarray, weight: float, least: float, gains: np.ndarray, spectra: np.ndarray
+) -> None:
+    """Scale complex `spectra` (rows, bins), all but the last row, by `gains` = max(1 - weight shares[bands], least)."""
+    for f in range(len(bands)):
+        gains[f] = max(np.float32(1) - np.float32(weight) * shares[np.uintp(bands[f])], np.float32(least))
+    for row in range(len(spectra) - 1):
+        for f in range(len(bands)):
+            spectra[row, f] = complex(gains[f] * spectra[row, f].real, gains[f] * spectra[row, f].imag)
+
+
+@loop_kernel
 def distrust(
     U: np.ndarray,
     signatures: np.ndarray,
     fit: np.ndarray,
     shares: np.ndarray,
     ratios: np.ndarray,
+    bands: np.ndarray,
     slack: float,
     weights: np.ndarray,
 ) -> None:
@@ -58,11 +80,12 @@ def distrust(
         likelihood = ((1 + slack - fit) / (1 + slack - max_s |s^H u|^2))^4
 
     U (blocks, T, M, 2, 16) and `fit` (T, bins) are as in `kernels.music`. `signatures` (bins, S, M) holds conj(s), and
-    `shares` and `ratios` are (bins,).
+    `bands` (bins,) each bin's index in `shares` and `ratios`.
     """
     for f in range(len(signatures)):
         b, lane = divmod(f, WIDTH)
-        expected, possible = (DISTRUST * min(shares[f], 1.0)) ** 4, min(ratios[f] / EVEN_RATIO, MOST_RATIO) ** 2
+        expected = (DISTRUST * min(shares[bands[f]], 1.0)) ** 4
+        possible = min(ratios[bands[f]] / EVEN_RATIO, MOST_RATIO) ** 2
         for t in range(len(fit)):
             match = 0.0
             for s in range(signatures.shape[1]):
