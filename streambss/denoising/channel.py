@@ -1,15 +1,24 @@
-"""Denoises one channel: NMF says how loud the wanted sound is in each bin, and atoms take out what exceeds that."""
+"""Denoises one channel: NMF says how loud the wanted sound is in each bin, and atoms or gains take out the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
+from streambss.denoising import gains
 from streambss.denoising.detection import Specks
+from streambss.denoising.features import Features
+from streambss.denoising.network import load
+from streambss.denoising.nmf import Nmf
 from streambss.denoising.pursuit import HEADROOM, Pursuit
 from streambss.denoising.settings import Settings
+from streambss.denoising.smoothing import FREQUENCY, TIME, shifted
 from streambss.dsp.spectrogram import Stft
+
+if TYPE_CHECKING:
+    from streambss.denoising.complex_nmf import ComplexNmf
 
 # There is one round of NMF and pursuit for each floor. A floor is added to the wanted sound's variance, as a share of a
 # typical speck's power. It stands for the specks that have not been subtracted yet, so it falls from round to round.
@@ -42,7 +51,7 @@ def clean(
 ) -> Fit:
     """`on_update` is called after each update of the model. Without `specks`, the sound is only described."""
     spectra = stft.forward(audio if specks is None else _first_guess(audio, specks))
-    model, count, costs = settings.start(spectra), 0, []
+    model, count = settings.start(spectra), 0
 
     def variances(floor: float, least: np.ndarray | float = 0.0) -> np.ndarray:
         """The wanted sound's variance (frames, bins): ALLOWANCE (sigma^(1 - SHRINKAGE) mean_t(sigma)^SHRINKAGE)^2."""
@@ -59,10 +68,7 @@ def clean(
                 on_update()
             pursuit.improve(variances(floor * specks.typical, 0.0 if done else TRUST * np.abs(spectra) ** 2))
             model.observe(pursuit.residual)
-    for _ in range(settings.updates):
-        model.step()
-        costs.append(model.cost())
-        on_update()
+    costs = _last_fit(model, settings, on_update)
     if specks is not None:
         pursuit.improve(variances(FLOORS[-1] * specks.typical))
         # No speck is exactly an atom: a Wiener filter takes the remnants, where the model expects little else.
@@ -70,7 +76,41 @@ def clean(
         remnants = REMNANT * ndimage.uniform_filter1d(np.abs(removed) ** 2, NARROW, 1).clip(0)
         removed += pursuit.residual * (remnants / (remnants + variances(LAST_FLOOR * specks.typical)))
         audio = audio - stft.inverse(removed, len(audio))
+    return _described(audio, model, costs, count)
 
+
+def clean_dense(audio: np.ndarray, rate: int, stft: Stft, settings: Settings, on_update: Callable[[], object]) -> Fit:
+    """For dense musical noise. The result's model has the frames of `stft`, which another channel may have chosen."""
+    guess, own = gains.first_guess(audio, rate, load("first")), gains.window(gains.LONG_S, rate)
+    spectra, guessed = own.forward(np.stack([audio, guess]))
+    gains.spare_loud(guessed, spectra)
+    model = settings.start(gains.to_model(guessed))
+    costs = _last_fit(model, settings, on_update)
+    features = Features(spectra, rate, gains.wanted_sound(guess, guessed, model.magnitudes(), own))
+    cleaned = gains.filtered([spectra, guessed], features, load("second"))
+    gains.spare_loud(cleaned, spectra)
+    audio, count = own.inverse(cleaned, len(audio)), _peaks_removed(np.abs(spectra), np.abs(cleaned))
+    if (stft.length, stft.hop) != (own.length, own.hop):
+        return replace(clean(audio, None, stft, settings, lambda: None), specks=count)
+    return _described(audio, model, costs, count)
+
+
+def _peaks_removed(before: np.ndarray, after: np.ndarray) -> int:
+    """Those that lost half their magnitude. At least 1, since 0 stands for an unchanged sound."""
+    beside = np.maximum(np.maximum(*shifted(before, TIME, 1)), np.maximum(*shifted(before, FREQUENCY, 1)))
+    return max(1, int(np.count_nonzero((before > beside) & (before > 2 * after))))
+
+
+def _last_fit(model: "Nmf | ComplexNmf", settings: Settings, on_update: Callable[[], object]) -> list[float]:
+    costs = []
+    for _ in range(settings.updates):
+        model.step()
+        costs.append(model.cost())
+        on_update()
+    return costs
+
+
+def _described(audio: np.ndarray, model: "Nmf | ComplexNmf", costs: list[float], count: int) -> Fit:
     sums = model.bases.sum(1)
     order = np.argsort(model.bases @ np.arange(model.bases.shape[1]) / sums)
     activations, bases = model.activations * sums * model.level**model.domain, model.bases / sums[:, None]

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from streambss.checks import audio_array, whole
-from streambss.denoising.channel import Fit, clean
+from streambss.denoising.channel import Fit, clean, clean_dense
 from streambss.denoising.detection import detect_specks
+from streambss.denoising.gains import LONG_S, window
 from streambss.denoising.nmf import rms
 from streambss.denoising.settings import BASES, Settings
+from streambss.denoising.texture import has_dense_noise
 from streambss.dsp.sanitising import NOT_NUMBERS, sanitise
 from streambss.dsp.spectrogram import Stft
 from streambss.errors import StreambssError
@@ -24,7 +26,7 @@ class Denoised:
 
     Attributes:
         audio (numpy.ndarray): The cleaned sound, float32, in the input's shape and at its scale.
-        specks (int): How many specks of musical noise were subtracted, over all channels.
+        specks (int): How many specks of musical noise were removed, over all channels; 0 if the sound is unchanged.
         bases (numpy.ndarray): (channels, bins, bases): spectra that each sum to 1, from low to high.
         activations (numpy.ndarray): (channels, bases, frames): the gain of each basis.
         domain (float): `bases @ activations` models the STFT's magnitudes raised to this power.
@@ -109,8 +111,8 @@ def denoise(
 ) -> Denoised:
     """Remove musical noise: the specks that masks and spectral subtraction leave in a spectrogram.
 
-    Each channel gets one NMF model of its whole length. A channel without specks comes back unchanged, and so do hiss
-    and hum.
+    Each channel gets one NMF model of its whole length. A channel in which no musical noise is found comes back
+    unchanged, with its hiss and hum.
 
     Args:
         audio: (samples, channels) or (samples,), of floats or signed integers, at any scale.
@@ -155,9 +157,12 @@ def denoise_piece(
     sanitised = sanitise(channels)
     levels = 2.0 ** np.array([np.frexp(rms(channel))[1] for channel in channels])  # powers of 2 lose no bits
     channels /= levels[:, None]
-    found = [detect_specks(channel, rate) for channel in channels]
+    dense = [has_dense_noise(channel, rate) for channel in channels]
+    found = [None if is_dense else detect_specks(one, rate) for one, is_dense in zip(channels, dense, strict=True)]
     usual = 2 ** int(np.clip(round(np.log2(USUAL_WINDOW_S * rate)), 8, 14))
     stft = Stft(max((STRETCH * specks.length for specks in found if specks), default=usual))
+    if any(dense) and not any(found):
+        stft = window(LONG_S, rate)
 
     steps, done = settings.updates * sum(2 if specks else 1 for specks in found), 0
 
@@ -166,7 +171,10 @@ def denoise_piece(
         done += 1
         progress(min(1.0, done / steps))
 
-    fits = [clean(channel, specks, stft, settings, on_update) for channel, specks in zip(channels, found, strict=True)]
+    fits = [
+        clean_dense(one, rate, stft, settings, on_update) if is_dense else clean(one, specks, stft, settings, on_update)
+        for one, is_dense, specks in zip(channels, dense, found, strict=True)
+    ]
     result = Denoised(fits, levels, stft, rate, audio.ndim == 1)
     result.warnings += [NOT_NUMBERS] * sanitised
     return result

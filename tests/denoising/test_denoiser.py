@@ -33,8 +33,8 @@ def test_spectral_subtraction_leaves_quieter_pauses():
     clean = np.concatenate([music("steady", RATE, 2, seed=1), np.zeros(2 * RATE)])
     noisy = after_subtraction(clean, 2)
     audio = denoise(noisy, RATE).audio
-    assert sdr(clean, audio) > sdr(clean, noisy)
-    assert audio[-RATE:].std() < 0.7 * noisy[-RATE:].std()
+    assert sdr(clean, audio) > sdr(clean, noisy) + 3
+    assert audio[-RATE:].std() < 0.1 * noisy[-RATE:].std()
 
 
 def test_the_model_does_better_than_the_mean_spectrum(monkeypatch):

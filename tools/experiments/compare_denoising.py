@@ -1,9 +1,12 @@
-"""The NMF paper's noise-removal comparison, beside `denoise` and a median filter; and their speeds.
+"""`denoise` beside a smoothed gain on real musical noise, and beside the NMF paper and a median filter on added specks.
 
-    python -m tools.experiments.compare_denoising [--speech FOLDER] [--seed 400] [--only paper|kinds|speed]
+    python -m tools.experiments.compare_denoising [--speech FOLDER] [--noise FOLDER] [--seed 400]
+        [--only dense|paper|kinds|speed]
 
-Figures are SDR improvements in dB, with 30 bases. The median filter gets the better of two hops. Speeds are seconds of
-44.1 kHz stereo per second of processor time, on one thread. The exit status is 1 if the default misses a target.
+Figures are SDR improvements in dB, with 30 bases. The median filter gets the better of two hops, and the smoothed gain
+the best of three strengths in each row. Of each recording in the noise folder, the second half is used. Speeds are
+seconds of 44.1 kHz stereo per second of processor time, on one thread. The exit status is 1 if the default misses a
+target.
 """
 
 import os
@@ -29,6 +32,7 @@ from streambss.denoising.settings import MODELS, Settings
 from streambss.dsp.spectrogram import Stft
 from tools.experiments.music import SOUNDFONTS, stems
 from tools.fixtures.specks import KINDS, after_subtraction, median_filter, music, sdr, with_specks
+from tools.fixtures.suppressors import pauses, smoothed_gain, suppressed
 
 SECONDS, PAPER_ITERATIONS = 8, 100
 PAPER: dict[str, dict[str, Any]] = {
@@ -46,19 +50,37 @@ NOISES: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
     "subtract": after_subtraction,
     "mask": partial(after_subtraction, binary=True),
 }
+RULES = "power", "magnitude", "wiener", "mask"
+VARIATIONS: dict[str, dict[str, Any]] = {  # of power subtraction of white noise
+    "SNR 0 dB": {"snr_db": 0},
+    "SNR 15 dB": {"snr_db": 15},
+    "floor 0.1": {"floor": 0.1},
+    "directed": {"rule": "directed"},
+    "256, hop 128": {"length": 256, "overlap": 2, "window": "hamming"},
+    "2048, hop 512": {"length": 2048},
+    "48 kHz": {"rate": 48_000},
+    "1 basis": {"bases": 1},
+}
+STRENGTHS = 2, 4, 8  # of the smoothed gain
+VOICES, MARGIN_S = 6, 0.5  # the margin is a silence before and after each sound, so that music has pauses too
 Signal = tuple[str, int, np.ndarray]
 
 
-def signals(speech: Path, seed: int) -> Iterator[Signal]:
+def recordings(folder: Path) -> list[Path]:
+    files = sorted(path for path in folder.rglob("*") if path.suffix in (".flac", ".wav"))
+    if not files:
+        raise SystemExit(f"{folder} holds no WAV or FLAC files.")
+    return files
+
+
+def signals(speech: Path, seed: int, voices: int = 2) -> Iterator[Signal]:
     for index, kind in enumerate(KINDS):
         rate = (16_000, 44_100)[(index + seed + 1) % 2]
         yield kind, rate, music(kind, rate, SECONDS, seed + index)
     if shutil.which("fluidsynth"):
         yield "quintet", 44_100, stems("march", 5, 44_100, SOUNDFONTS[1]).sum(1)[-SECONDS * 44_100 :].astype(float)
-    files = sorted(path for path in speech.rglob("*") if path.suffix in (".flac", ".wav"))
-    if not files:
-        raise SystemExit(f"{speech} holds no WAV or FLAC files.")
-    for number, first in enumerate((0, len(files) // 2), 1):
+    files = recordings(speech)
+    for number, first in enumerate(np.arange(voices) * len(files) // voices, 1):
         clips = (soundfile.read(path, always_2d=True) for path in files[first : first + 4])
         audio = np.concatenate([soxr.resample(clip[:, 0], rate, 16_000) for clip, rate in clips])
         yield f"speech {number}", 16_000, audio[: SECONDS * 16_000]
@@ -84,6 +106,47 @@ def row(name: str, cells: Any) -> None:
     print(f"{name:16}" + "".join(f"{cell:>12}" if isinstance(cell, str) else f"{cell:12.1f}" for cell in cells))
 
 
+def dense_scores(
+    sound: Signal, recording: Path | None, seed: int, rate: int = 16_000, bases: int = 30, **suppressor: Any
+) -> np.ndarray:
+    """The gain in SDR and the fall in the pauses: a row for each of STRENGTHS, and then the default's."""
+    clean, rng = np.pad(soxr.resample(sound[2], sound[1], rate), round(MARGIN_S * rate)), np.random.default_rng(seed)
+    noise = rng.standard_normal(len(clean))
+    if recording:
+        whole, own_rate = soundfile.read(recording, always_2d=True)
+        half = soxr.resample(whole[len(whole) // 2 :, 0], own_rate, rate)
+        noise = np.resize(half[rng.integers(max(1, len(half) - len(clean))) :], len(clean))
+    noisy, residue = (suppressed(clean, noise, alone=alone, **suppressor) for alone in (False, True))
+    estimates = [*(smoothed_gain(noisy, residue, n) for n in STRENGTHS), denoise(noisy, rate, bases=bases).audio]
+    quiet = pauses(clean, rate)
+    falls = [10 * np.log10(np.sum(noisy[quiet] ** 2) / np.sum(estimate[quiet] ** 2)) for estimate in estimates]
+    return np.array([[sdr(clean, estimate) - sdr(clean, noisy) for estimate in estimates], falls]).T
+
+
+def dense(speech: Path, noises: Path | None, seed: int) -> bool:
+    sounds, passed = list(signals(speech, seed, VOICES)), True
+    is_speech = np.array([name.startswith("speech") for name, _, _ in sounds])
+    cases: dict[str, dict[str, Any]] = {
+        f"{path.stem.split('_')[-1] if path else 'white'} {rule}": {"recording": path, "rule": rule}
+        for path in [None, *(recordings(noises) if noises else [])]
+        for rule in RULES
+    }
+    cases |= {name: {"recording": None, **variation} for name, variation in VARIATIONS.items()}
+    row("smoothed/default", ["speech SDR", "pauses", "worst SDR", "music SDR", "pauses", "worst SDR"])
+    for name, case in cases.items():
+        scores = np.array([dense_scores(sound, seed=seed + index, **case) for index, sound in enumerate(sounds)])
+        cells = []
+        for group in scores[is_speech], scores[~is_speech]:
+            means = group.mean(0)
+            (theirs, their_fall), (ours, fall) = means[means[:-1, 0].argmax()], means[-1]
+            cells += [f"{theirs:.1f}/{ours:.1f}", f"{their_fall:.0f}/{fall:.0f}", group[:, -1, 0].min()]
+            passed &= ours > theirs
+        if name == "white power":
+            passed &= bool((scores[is_speech, -1].mean(0) >= (2.5, 15)).all())
+        row(name, cells)
+    return passed
+
+
 def paper(sounds: list[Signal], seed: int) -> bool:
     row("", [*(f"{name} direct" for name in ("IS", "Cau.", "t", "GGD")), *PAPER, "median", "default", "clean SDR"])
     passed = True
@@ -106,29 +169,34 @@ def kinds(sounds: list[Signal], seed: int) -> bool:
 
 
 def speed(seed: int) -> bool:
-    noisy = np.stack([with_specks(music(kind, 44_100, 10, seed), seed) for kind in ("chords", "drums")], 1)
+    sounds = [music(kind, 44_100, 10, seed) for kind in ("chords", "drums")]
     runners: dict[str, Callable[[np.ndarray], object]] = {"median": lambda audio: [*map(median_filter, audio.T)]}
     runners |= {model: partial(denoise, rate=44_100, model=model) for model in MODELS}
-    speeds = {}
-    for name, run in runners.items():
-        run(noisy[:44_100])  # loads the kernels
-        start = time.process_time()
-        run(noisy)
-        speeds[name] = 10 / (time.process_time() - start)
-    row("", speeds)
-    row("times real time", speeds.values())
-    return speeds["ggd"] >= 5
+    row("times real time", runners)
+    passed = True
+    for kind, spoil in ("added specks", with_specks), ("subtraction", after_subtraction):
+        noisy, speeds = np.stack([spoil(sound, seed) for sound in sounds], 1), {}
+        for name, run in runners.items():
+            run(noisy[:44_100])  # loads the kernels
+            start = time.process_time()
+            run(noisy)
+            speeds[name] = 10 / (time.process_time() - start)
+        row(kind, speeds.values())
+        passed &= speeds["ggd"] >= 5
+    return passed
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--speech", type=Path, default=Path(streambss.lab.__file__).with_name("voices"))
+    parser.add_argument("--noise", type=Path)
     parser.add_argument("--seed", type=int, default=400)
-    parser.add_argument("--only", choices=["paper", "kinds", "speed"])
+    parser.add_argument("--only", choices=["dense", "paper", "kinds", "speed"])
     arguments = parser.parse_args()
     only, seed = arguments.only, arguments.seed
-    sounds = [] if only == "speed" else list(signals(arguments.speech, seed))
+    sounds = [] if only in ("dense", "speed") else list(signals(arguments.speech, seed))
     parts: dict[str, Callable[[int], bool]] = {
+        "dense": partial(dense, arguments.speech, arguments.noise),
         "paper": partial(paper, sounds),
         "kinds": partial(kinds, sounds),
         "speed": speed,

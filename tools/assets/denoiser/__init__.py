@@ -1,0 +1,1 @@
+"""Fits the small networks of `streambss.denoising`."""
