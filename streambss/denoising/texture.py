@@ -20,6 +20,7 @@ CONTRASTS = 5, 15, 50, 300  # peaks are counted that have this many times the po
 LONE = 15  # those with this contrast are measured
 LEAST_LONE = 3e-4  # of the bins. With fewer lone peaks, as in a pure tone, the network has nothing to go by
 AUDIBLE, SILENT = 1e-5, 1e-8  # of the mean power
+DEEP = 5  # a hole's natural logarithm is this far below its ring's
 BANDS = 8
 
 
@@ -61,7 +62,7 @@ def _of_peaks(power: np.ndarray, ring: np.ndarray) -> list[float]:
     contrasts, count = flat[at] / ring.ravel()[at], len(at) + 10
     lone, bands = at[contrasts > LONE], at % bins * BANDS // bins
     by_band = np.sort((np.bincount(bands, contrasts > LONE, BANDS) + 0.3) / (np.bincount(bands, None, BANDS) + 30))
-    shares = [(np.count_nonzero(contrasts > contrast) + 1) / count for contrast in CONTRASTS]
+    shares: list[float] = [(np.count_nonzero(contrasts > contrast) + 1) / count for contrast in CONTRASTS]
     shares += [count / flat.size, flat[lone].sum() / flat.size + 1e-6, by_band[1], by_band[-2]]
     if len(lone) < 4:
         return [*np.log(shares), np.log(AUDIBLE), *[0.0] * 6]
@@ -81,4 +82,5 @@ def _of_holes(power: np.ndarray, ring: np.ndarray) -> list[float]:
     changes = logs[2:] - logs[:-2]
     roughness = np.abs(changes[:, REACH:] - changes[:, :-REACH])
     of_frames, of_bins = (np.quantile(roughness.mean(axis), [0.25, 0.8]) for axis in (FREQUENCY, TIME))
-    return [depths.mean(), depths.std(), np.mean(depths < -5), audible.mean(), roughness.mean(), *of_frames, *of_bins]
+    deep = float(np.mean(depths < -DEEP))
+    return [depths.mean(), depths.std(), deep, audible.mean(), roughness.mean(), *of_frames, *of_bins]

@@ -72,7 +72,7 @@ def without_residue(material: Material, seed: int) -> Scene:
             length=length,
             hop=length // rng.choice([2, 4]),
             window=rng.choice(WINDOWS),
-            shift=rng.integers(256),
+            shift=int(rng.integers(256)),
             varied=rng.random() < 0.5,
             share=_between(0.001, 0.015, rng),
             snr_db=rng.uniform(-5, 20),
@@ -109,7 +109,7 @@ def _wanted(voices: list[Path], rng: Rng) -> tuple[np.ndarray, int]:
         own_rate = max(rate, 16_000)
         sound = music(rng.choice(KINDS), own_rate, seconds * speed, int(rng.integers(1000, 10**9)))
     samples = round(seconds * own_rate * speed)
-    start = rng.integers(max(1, len(sound) - samples))
+    start = int(rng.integers(max(1, len(sound) - samples)))
     sound = soxr.resample(sound[start : start + samples], own_rate * speed, rate)
     if source >= 0.64 and rng.random() < 0.45:
         sound = sound / sound.std() + _between(0.3, 1.5, rng) * _percussion(len(sound), rate, rng)
