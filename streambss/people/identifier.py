@@ -13,7 +13,6 @@ from streambss.people.roster import Hypothesis, Roster
 from streambss.people.voices import Voices
 
 PIECE_S, SHORTEST_PIECE_S = 1.5, 0.4  # of speech, for one call of the voice model
-OVERLAPPED = 0.4  # what a second of speech is worth to a print while another speaks: removing them colours the voice
 LEAST_SPEECH_S = 0.09  # a turn with less is a noise from a person's direction
 # A wall's echo can pass for a source. It never speaks alone, and has the voice of an older source that speaks with it.
 ALONE_S, ECHO_ODDS = 0.7, 2.0  # of speech, which shows a source to be real; log odds that the two voices are one
@@ -41,7 +40,7 @@ class _OpenTurn:
     alone_s: float = 0.0  # of speech while no other speaker had a turn
     beside: dict[int, Print] = field(default_factory=dict)  # the voices of older sources that spoke meanwhile
     waiting: list[np.ndarray] = field(default_factory=list)  # speech that is not in the print yet
-    worths: list[float] = field(default_factory=list)  # of each part of that
+    overlaps: list[bool] = field(default_factory=list)  # for each part of that, whether another spoke
 
 
 class Identifier:
@@ -114,17 +113,17 @@ class Identifier:
             turn.counts, self._changed = not turn.counts, True
         if Verdict.SPEECH | Verdict.CLEAR in verdict:
             turn.waiting.append(sound.copy())
-            turn.worths.append(OVERLAPPED if others else 1.0)
+            turn.overlaps.append(bool(others))
             if len(turn.waiting) * self._tick >= PIECE_S * self._rate:
                 self._add_piece(source, turn)
 
     def _add_piece(self, source: int, turn: _OpenTurn) -> None:
         if len(turn.waiting) * self._tick >= SHORTEST_PIECE_S * self._rate:
-            turn.voice += self._voices.print_of(np.concatenate(turn.waiting), self._rate, fmean(turn.worths))
+            turn.voice += self._voices.print_of(np.concatenate(turn.waiting), self._rate, fmean(turn.overlaps))
             self._changed = True
             if source not in self._real and not turn.pinned:
                 self._judge_echo(source, turn)
-        turn.waiting, turn.worths = [], []
+        turn.waiting, turn.overlaps = [], []
 
     def _judge_echo(self, source: int, turn: _OpenTurn) -> None:
         odds = [self._voices.log_odds(turn.voice, voice) for voice in turn.beside.values() if voice.seconds]

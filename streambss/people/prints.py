@@ -13,10 +13,12 @@ class Print:
 
     total: np.ndarray | float = 0.0
     seconds: float = 0.0
+    overlapped_s: float = 0.0  # of those: while someone else spoke
 
     def __add__(self, later: "Print") -> "Print":
         kept = min(1.0, max(0.0, LONGEST_PRINT_S - later.seconds) / self.seconds) if self.seconds else 0.0
-        return Print(kept * self.total + later.total, kept * self.seconds + later.seconds)
+        seconds, overlapped_s = kept * self.seconds + later.seconds, kept * self.overlapped_s + later.overlapped_s
+        return Print(kept * self.total + later.total, seconds, overlapped_s)
 
     def similarity(self, other: "Print") -> float:
         """The cosine of the angle between two prints that both hold speech."""

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from streambss.people.prints import LONGEST_PRINT_S, Print, Turn
 from streambss.people.roster import MOST_PEOPLE, Roster
+from streambss.people.voices import Voices
 
 VOICES = np.eye(200)
 
@@ -103,3 +104,13 @@ def test_every_turn_gets_a_person_and_every_seat_its_latest_speaker(script, gap_
     assert set(labels.values()) == {person.founder for person in people}
     seats = sorted((seat, person.founder) for person in people for seat in person.seats)
     assert seats == sorted({turn.source: labels[turn.index] for turn in made}.items())
+
+
+@pytest.mark.parametrize(("overlap", "people"), [(0, 2), (1, 1)])
+def test_a_voice_that_differs_only_in_overlap_is_no_stranger(overlap, people):
+    voices, (own, coloured) = Voices(None, None), np.eye(2)
+    roster = Roster(voices.log_odds)
+    prints = Print(6 * own, 6), Print(0.6 * coloured, 0.6, 0.6 * overlap), Print(1.2 * coloured, 1.2, 1.2 * overlap)
+    for index, voice in enumerate(prints, 1):
+        roster.add(Turn(index, 1, 8.0 * index, 8.0 * index + 6, voice))
+    assert len(roster.guess([]).people) == people
