@@ -37,7 +37,9 @@ def measure_load(work: Workload, seconds: float = SECONDS) -> float:
     )
     second, size = _babble(work.array, work.rate, azimuths), round(BLOCK_S * work.rate)
     blocks = [second[start : start + size] for start in range(0, len(second) - size + 1, size)]
-    for count in range(round(WARM_UP_S / BLOCK_S)):
+    for count in range(round(LONGEST_S / BLOCK_S)):
+        if count >= round(WARM_UP_S / BLOCK_S) and separator.updates:  # `paper` first waits for a full minibatch
+            break
         separator.process(blocks[count % len(blocks)])
     began, count = time.perf_counter(), 0
     while count < seconds / BLOCK_S and time.perf_counter() - began < LONGEST_S:

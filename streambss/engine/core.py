@@ -12,6 +12,7 @@ from streambss.models.anchored import AnchoredFastMNMF
 from streambss.models.fastmnmf import FastMNMF
 from streambss.models.fullrank import Covariances, FullRankFilter
 from streambss.models.online import AnchoredOnlineModel, PlainOnlineModel
+from streambss.models.published import PublishedOnlineModel
 from streambss.models.thread_pool import ThreadPool
 
 # By level of shedding. The models do one minibatch update in this many:
@@ -57,7 +58,10 @@ class Core:
         self._filters: list[FullRankFilter] = []  # for the newest frame and, if frames are held, for the oldest
         if profile.plain or blind:
             plain = FastMNMF(frames.count, mics, sources, profile.bases, ring, pool)
-            self.online = PlainOnlineModel(plain, profile.partial_updates)
+            if profile.plain:
+                self.online = PublishedOnlineModel(plain, profile.partial_updates, frames.bin_hz, profile.band_hz)
+            else:
+                self.online = PlainOnlineModel(plain, profile.partial_updates)
         else:
             hop_s = profile.hop_ms / 1000
             self.online = AnchoredOnlineModel(
@@ -96,6 +100,8 @@ class Core:
             similarity = self.online.move(slot, steering, walking)
             if self._covariances:
                 self._covariances.move(slot, steering, similarity)
+        elif isinstance(self.online, PublishedOnlineModel):
+            self.online.redirect(slot, self._frames.steering_vector(direction, curvature))
 
     def state(self) -> list[np.ndarray]:
         """The arrays that hold what both stages have learnt."""
@@ -126,7 +132,8 @@ class Core:
         place, level, heard = self._held.popleft()
         if level and self._profile.held_frames:  # a second pass, by models that have heard what came after
             self._separate(place, level, second_pass=True)
-        return self._frames.decode(self._images[: self._slots], level, heard, extend=not self._linear)
+        images = self._images[self.online.order] if isinstance(self.online, PublishedOnlineModel) else self._images
+        return self._frames.decode(images[: self._slots], level, heard, extend=not self._linear)
 
     def _separate(self, place: int, level: float, *, second_pass: bool, shedding: int = 0) -> None:
         """Write the images of the frame at `place`: by FastMNMF and then, if there is one, the second stage."""

@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from streambss.kernels import demixing, iss, sources, spatial
+from streambss.kernels import demixing, factors, iss, sources, spatial
 from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
 from streambss.kernels.notation import Factors, Scratch, Spatial
 from streambss.models.thread_pool import Span, ThreadPool
@@ -202,6 +202,7 @@ class FastMNMF(Parameters):
         self.Y = aligned(*self.X.shape)  # the separated frames Qx
         self._columns, threads = np.arange(mics), range(self.pool.size)
         self._basis_sums = [aligned(len(self.W), source_count, 2, bases, WIDTH) for _ in threads]
+        self._basis_group = factors.register_group(bases)
         self._weight_sums = aligned(len(self.W), source_count, 2, mics)
         self._iss_rows = [aligned(4, mics, 2, WIDTH) for _ in threads]
         self._iss_pivots = [aligned(iss.TILE, max(mics, iss.PIVOT_ROWS), WIDTH) for _ in threads]
@@ -217,7 +218,18 @@ class FastMNMF(Parameters):
         """
 
         def job(thread: int, part: Span) -> None:
-            self._update_activations(chosen, frames[slice(*part)], basis_sums=self._basis_sums[thread], thread=thread)
+            factors.update_factors(
+                self.P,
+                self.factors,
+                used=self.used,
+                chosen=chosen,
+                frames=frames[slice(*part)],
+                basis_sums=self._basis_sums[thread],
+                scratch=self._scratch[thread],
+                mics=self.mics,
+                bases=self.bases,
+                group=self._basis_group,
+            )
 
         self.pool.run((0, len(frames)), job)
         for sums in self._basis_sums[1:]:

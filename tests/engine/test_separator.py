@@ -74,9 +74,10 @@ def test_integers_and_the_callers_block_are_respected():
 def test_the_paper_profile_updates_for_every_frame_and_has_a_slot_per_microphone():
     separator = Separator(EIGHT, profile="paper")
     separator.process(pair(EIGHT).mixture[: 100 * 256])
-    assert (separator.slots, separator.frames) == (8, 100)
-    assert separator.updates == 100 - 16  # the first frames are too few to fit
-    assert [talker.elevation_deg for talker in separator.flush().talkers] == [None]
+    assert [talker.elevation_deg for talker in separator.process(np.zeros((0, 8))).talkers] == [None]
+    separator.process(pair(EIGHT).mixture[100 * 256 : 220 * 256])
+    assert (separator.slots, separator.frames) == (8, 220)
+    assert separator.updates == 220 - 199  # from the first full minibatch on
 
 
 def test_the_baseline_separates_without_directions():

@@ -2,8 +2,8 @@
 
     python -m tools.experiments.paper_experiment [--voices FOLDER] [--out paper.png]
 
-Five scenes of three talkers; SDR while each talker is active. Each talker is scored on the one output that suits
-them best over the whole scene.
+Five scenes of three talkers, through the product's own outputs. Each utterance is scored on the output that suits it
+best, and each talker on one output for the whole scene. `paper_readings` looks inside the model.
 """
 
 import argparse
@@ -12,36 +12,25 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from streambss import Separator, Talker, separate
-from streambss.lab import Rendering, paper_scene, render, score
+from streambss import Separator, separate
+from streambss.lab import Rendering, paper_scene, render
 from streambss.lab.demo import run_trial
-from streambss.localise.localiser import Localiser
+from tools.experiments.paper_scoring import talker_gains, utterance_gains
 
-SCENES = 5
-
-
-class EverySource(Separator):
-    """Also puts out the sources that no direction was injected into, since talkers often stray to those."""
-
-    def _follow(self, localiser: Localiser) -> tuple[Talker, ...]:
-        talkers = super()._follow(localiser)
-        self._owners[:] = np.arange(1, self.slots + 1)
-        return talkers
+SEEDS = range(5, 10)  # no reading of the paper was chosen on these
 
 
-def streamed(scene: Rendering, profile: str, injection: bool = True, kind: type[Separator] = Separator) -> np.ndarray:
-    separator = kind(scene.array, scene.rate, profile=profile, injection=injection)
+def streamed(scene: Rendering, profile: str, injection: bool = True) -> np.ndarray:
+    separator = Separator(scene.array, scene.rate, profile=profile, injection=injection)
     return np.array(list(run_trial(scene, separator, lambda _: None).outputs.values()))
 
 
 METHODS = {
-    "Mixture": lambda scene: np.tile(scene.mixture[:, 0], (len(scene.images), 1)),
     "Offline,\n320 iterations": lambda scene: (
         separate(scene.mixture, scene.rate, sources=8, iterations=320, window_s=0.064).T
     ),
     "Online,\nno injection": lambda scene: streamed(scene, "paper", injection=False),
-    "Online,\ninjection": lambda scene: streamed(scene, "paper", kind=EverySource),
-    "The same,\ntalkers' files": lambda scene: streamed(scene, "paper"),
+    "Online,\ninjection": lambda scene: streamed(scene, "paper"),
     "default\nprofile": lambda scene: streamed(scene, "default"),
 }
 
@@ -53,7 +42,7 @@ def draw(results: dict[str, list[float]], path: Path) -> None:
     for position, values in enumerate(results.values(), 1):
         axes.plot(position + np.linspace(-0.15, 0.15, len(values)), values, ".", color="tab:blue", alpha=0.7)
     axes.set_xticks(range(1, len(results) + 1), results)
-    axes.set_ylabel("SDR while the talker is active, dB")
+    axes.set_ylabel("Each utterance's gain in SDR, dB")
     axes.grid(axis="y", alpha=0.3)
     figure.savefig(path, dpi=110)
 
@@ -63,18 +52,20 @@ def main() -> None:
     parser.add_argument("--voices", type=Path, help="a subfolder of utterances per speaker; default: synthetic voices")
     parser.add_argument("--out", type=Path, default=Path("paper.png"), help="the box plot")
     arguments = parser.parse_args()
-    results: dict[str, list[float]] = {name: [] for name in METHODS}
-    for seed in range(SCENES):
+    utterances: dict[str, list[float]] = {name: [] for name in METHODS}
+    talkers: dict[str, list[float]] = {name: [] for name in METHODS}
+    for seed in SEEDS:
         scene = render(paper_scene(seed, arguments.voices))
         for name, method in METHODS.items():
-            scores = score(scene.images, method(scene), scene.mixture, scene.speaking)
-            results[name] += [entry.ratios.sdr_db for entry in scores if entry.ratios]
-        print(f"scene {seed + 1} of {SCENES} done", flush=True)
-    print(f"{'SDR, dB':26}  mean  median  lowest  highest  deviation")
-    for name, sdr in results.items():
-        figures = f"{np.mean(sdr):5.1f} {np.median(sdr):7.1f} {min(sdr):7.1f} {max(sdr):8.1f} {np.std(sdr):10.1f}"
-        print(f"{' '.join(name.split()):26} {figures}")
-    draw(results, arguments.out)
+            outputs = method(scene)
+            utterances[name] += utterance_gains(scene, outputs)
+            talkers[name] += talker_gains(scene, outputs)
+        print(f"seed {seed} done", flush=True)
+    print(f"{'Gain in SDR, dB':26}  utterances  deviation  talkers  deviation")
+    for name in METHODS:
+        figures = (f"{np.mean(gains[name]):9.1f} {np.std(gains[name]):10.1f}" for gains in (utterances, talkers))
+        print(f"{' '.join(name.split()):26}", *figures)
+    draw(utterances, arguments.out)
 
 
 if __name__ == "__main__":
