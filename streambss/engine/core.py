@@ -59,7 +59,9 @@ class Core:
         if profile.plain or blind:
             plain = FastMNMF(frames.count, mics, sources, profile.bases, ring, pool)
             if profile.plain:
-                self.online = PublishedOnlineModel(plain, profile.partial_updates, frames.bin_hz, profile.band_hz)
+                self.online = PublishedOnlineModel(
+                    plain, profile.partial_updates, frames.bin_hz, profile.band_hz, blind
+                )
             else:
                 self.online = PlainOnlineModel(plain, profile.partial_updates)
         else:

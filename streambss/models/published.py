@@ -11,6 +11,7 @@ from streambss.models.fastmnmf import FastMNMF
 from streambss.models.online import PlainOnlineModel
 
 FRAMES_PER_MATCH = 10  # as often as the paper's localiser looks
+SPEECH_FRAMES = 60  # about 1 s: for so long the first talker is known before updates begin
 
 
 class PublishedOnlineModel(PlainOnlineModel):
@@ -20,23 +21,26 @@ class PublishedOnlineModel(PlainOnlineModel):
     gives each slot the source whose column of Q's inverse is most like its talker's steering vector.
     """
 
-    def __init__(self, model: FastMNMF, partial_updates: int, bin_hz: float, band_hz: tuple[float, float]) -> None:
-        """Columns are compared with steering vectors within `band_hz`."""
+    def __init__(
+        self, model: FastMNMF, partial_updates: int, bin_hz: float, band_hz: tuple[float, float], blind: bool = False
+    ) -> None:
+        """Columns are compared with steering vectors within `band_hz`. A `blind` model gets no injections."""
         super().__init__(model, partial_updates)
         self.order = np.arange(len(model.G))  # each slot's source
         low, high = (round(hz / bin_hz / WIDTH) for hz in band_hz)
         self._band = slice(low, high)
         self._steering: dict[int, np.ndarray] = {}  # by slot: (bins, M) within the band, of unit length
         self._frames = 0
+        self._first_update = 0 if blind else np.inf  # the count of frames that it waits for
 
     @property
     def ready(self) -> bool:
-        """Whether the minibatch is full.
+        """Whether the minibatch is full and, as far as can be known, has had speech in it.
 
         The model hardly recovers from its first updates. Made any sooner, they see little but the noise before the
         first word.
         """
-        return self._filled == self._length
+        return self._filled == self._length and self._frames >= self._first_update
 
     def advance(self, thinning: int = 1) -> None:
         super().advance(thinning)
@@ -46,6 +50,7 @@ class PublishedOnlineModel(PlainOnlineModel):
 
     def inject(self, source: int, steering: np.ndarray) -> None:
         """Give slot `source` to a newcomer, and restart the source that it puts out: no other talker is on that."""
+        self._first_update = min(self._first_update, self._frames + SPEECH_FRAMES)
         super().inject(int(self.order[source]), steering)
         self.redirect(source, steering)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, to_lanes
 from streambss.models.fastmnmf import START_RANGE
-from streambss.models.published import FRAMES_PER_MATCH, PublishedOnlineModel
+from streambss.models.published import FRAMES_PER_MATCH, SPEECH_FRAMES, PublishedOnlineModel
 from tests.kernels import equations as eq
 from tests.kernels.equations import BASES, BINS, FRAMES, assert_close, plain, random_model
 from tests.kernels.online_method import OnlineMethod
@@ -19,7 +19,7 @@ def feed(online, x):
 
 def started(rng):
     """With a full minibatch that wraps round the ring, and that has had a few updates."""
-    online = PublishedOnlineModel(random_model(MICS, MICS, 0), PARTIAL_UPDATES, 100, (0, 3200))
+    online = PublishedOnlineModel(random_model(MICS, MICS, 0), PARTIAL_UPDATES, 100, (0, 3200), blind=True)
     for _ in range(FRAMES + 2):
         feed(online, eq.gaussian(rng, BINS, MICS) * rng.gamma(2, 0.3, MICS))
     return online
@@ -77,6 +77,16 @@ def test_an_iss_step_leaves_nothing_of_an_injected_steering_vector():
         method.inject(1, eq.gaussian(rng, BINS, MICS), method.W[:, 1], method.H[:, 1], updates=0)
         inverses.append(np.linalg.inv(eq.iss(method.Q, V, 1)))
     assert_close(*(inverse / inverse[:, :1] for inverse in inverses), 1e-8)  # up to each column's scale
+
+
+def test_updates_wait_until_somebody_has_spoken():
+    rng = np.random.default_rng(3)
+    online = PublishedOnlineModel(random_model(MICS, MICS, 0), PARTIAL_UPDATES, 100, (0, 3200))
+    for frame in range(2 * FRAMES + SPEECH_FRAMES + 5):
+        if frame == 2 * FRAMES:
+            online.inject(0, to_lanes(eq.gaussian(rng, BINS, MICS)))
+        feed(online, eq.gaussian(rng, BINS, MICS))
+    assert online.updates == 5
 
 
 def test_a_slot_puts_out_the_source_that_points_at_its_talker():

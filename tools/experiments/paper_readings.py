@@ -1,4 +1,4 @@
-"""Compare readings of the online FastMNMF paper, and departures from it, each one step away from the `paper` profile.
+"""Compare readings of the online FastMNMF paper, and departures from it, each a step or two from the `paper` profile.
 
     python -m tools.experiments.paper_readings [--voices FOLDER] [--scenes 5] [--only NAME ...]
 
@@ -48,6 +48,14 @@ class Eager(PublishedOnlineModel):
     ready = PlainOnlineModel.ready
 
 
+class Impatient(PublishedOnlineModel):
+    """Updates begin with the first full minibatch, even if nobody has spoken."""
+
+    @property
+    def ready(self) -> bool:
+        return self._filled == self._length
+
+
 @dataclass(frozen=True)
 class Reading:
     model: type[FastMNMF] = FastMNMF
@@ -55,7 +63,7 @@ class Reading:
     injection: bool = True
     turned_deg: float = 0  # is added to the direction that is injected, but not to the one that outputs are matched to
     thinning: int = 1  # frames for each whole update
-    held: bool = False  # every steering vector is put back into its column before each update
+    held: bool = False  # every steering vector is put back into its column before each update; needs IP
     silence_s: float = 0  # before the scene
 
 
@@ -65,9 +73,10 @@ READINGS = {
     "ip": Reading(model=Projected),
     "eager": Reading(online=Eager),
     "thinned": Reading(thinning=8),
-    "held": Reading(held=True),
+    "ip-held": Reading(model=Projected, held=True),
     "opposite": Reading(turned_deg=180),
-    "silence-first": Reading(silence_s=4),
+    "silence": Reading(silence_s=4),
+    "silence-impatient": Reading(online=Impatient, silence_s=4),
 }
 
 
@@ -95,7 +104,7 @@ def separate(scene: Rendering, found: list[Newcomer], reading: Reading) -> np.nd
     frames = Frames(scene.array.positions, np.ones(mics, bool), scene.rate / STFT.length, bins)
     ring = PAPER.minibatch_frames + 1
     model = reading.model(frames.count, mics, mics, PAPER.bases, ring)
-    online = reading.online(model, PAPER.partial_updates, frames.bin_hz, PAPER.band_hz)
+    online = reading.online(model, PAPER.partial_updates, frames.bin_hz, PAPER.band_hz, blind=not reading.injection)
     images, powers = aligned(mics, len(model.Q), 2, WIDTH), aligned(len(model.Q), mics, WIDTH)
     outputs, levels = np.zeros((3, mics, count, frames.count), np.complex64), np.zeros(count, np.float32)
     columns: dict[int, np.ndarray] = {}
@@ -112,7 +121,7 @@ def separate(scene: Rendering, found: list[Newcomer], reading: Reading) -> np.nd
                 online.inject(slot, steering)
             online.redirect(slot, frames.steering_vector(unit_vectors(azimuth_deg, 0.0), 0))
         for column in columns if reading.held else ():
-            model.replace_column(column, columns[column], online.minibatch)
+            model.replace_column(column, columns[column], online.minibatch[:0])  # W and H go on from the fitted Qx
         levels[frame] = frames.encode(np.ascontiguousarray(spectra[:, frame]))
         model.X[:, online.head] = frames.frame
         online.advance(reading.thinning)
@@ -154,9 +163,9 @@ def main() -> None:
             for column, values in zip(columns, figures, strict=True):
                 column += values
             print(f"scene {seed}, {name}:", *(f"{np.mean(values):.1f}" for values in figures), flush=True)
-    print(f"{'':14}  newest  oldest  talker   files  deviation of newest")
+    print(f"{'':17}  newest  oldest  talker   files  deviation of newest")
     for name, columns in gains.items():
-        print(f"{name:14}", *(f"{np.mean(column):7.1f}" for column in columns), f"{np.std(columns[0]):10.1f}")
+        print(f"{name:17}", *(f"{np.mean(column):7.1f}" for column in columns), f"{np.std(columns[0]):10.1f}")
 
 
 if __name__ == "__main__":
