@@ -78,7 +78,10 @@ class Core:
             if not linear:
                 self._covariances = Covariances(frames.diffuse(), columns)
                 count = 2 if profile.held_frames else 1
-                self._filters = [FullRankFilter(self._covariances, frames.bin_hz, hop_s, pool) for _ in range(count)]
+                self._filters = [
+                    FullRankFilter(self._covariances, frames.bin_hz, hop_s, profile.gating_hz, pool)
+                    for _ in range(count)
+                ]
         self._images, self._powers = aligned(sources, blocks, 2, WIDTH), aligned(blocks, sources, WIDTH)
         self._frame = aligned(*frames.frame.shape)
         self._held: deque[HeldFrame] = deque()

@@ -19,6 +19,7 @@ class Profile:
     partial_updates: int = 1  # for each injection
     plain: bool = False  # the paper's model: a source per microphone, no memory, no anchors, no second stage
     filter_steps: tuple[int, int] = (3, 3)  # of the second stage, before and after absent talkers are turned down
+    gating_hz: float = 4000  # above this, it takes no steps before, and the bins have no say in who is absent
 
     band_hz: tuple[float, float] = (250, 7200)  # this and the next two are the localiser's
     elevation: bool = True
@@ -41,7 +42,9 @@ PROFILES = {
         hops_per_update=32,
         filter_steps=(1, 1),
     ),
-    "best": Profile(fall_ms=96, synthesis_ms=192, fade_ms=0, held_frames=90, minibatch_frames=96, hops_per_update=4),
+    "best": Profile(
+        fall_ms=96, synthesis_ms=192, fade_ms=0, held_frames=90, minibatch_frames=96, hops_per_update=4, gating_hz=8000
+    ),
     "paper": Profile(
         hop_ms=16,
         window_ms=64,

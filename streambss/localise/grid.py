@@ -37,8 +37,7 @@ class Grid:
     def of(cls, array: MicArray, elevation: bool) -> "Grid":
         elevation = elevation and not array.is_linear
         rings = RINGS_DEG if elevation else np.zeros(1)
-        # Even counts give each direction an opposite, which MUSIC searches at little extra cost.
-        counts = np.maximum(2 * np.round(AZIMUTHS / 2 * np.cos(np.radians(rings))), 1).astype(int)
+        counts = np.maximum(np.round(AZIMUTHS * np.cos(np.radians(rings))), 1).astype(int)
         azimuths = np.concatenate([np.arange(count) * 360 / count for count in counts])
         elevations = np.repeat(rings, counts).astype(float)
         directions = unit_vectors(azimuths, elevations)

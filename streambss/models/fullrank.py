@@ -22,7 +22,6 @@ DIRECTIONAL_HZ, SPEECH_HZ = 250, 1500  # bins above the first show who is presen
 LEAST_GATE = 1e-3  # an absent talker's variance is turned down by at most 30 dB
 RUMBLE_HZ, RUMBLE_GATE = 100, 0.3  # breath and thumps lie below this, and come without speech: they are gated less
 CLEAR_HZ = 1000  # above this, directions differ so clearly that one step on the variances does as well as three
-GATING_HZ = 4000  # only bins below this are filtered twice: the first time shows who is present
 PRESENCE_S = 0.16  # the time constant with which a talker's presence fades. Longer keeps word endings, and leaks more
 SMOOTHING_S, USUAL_S = 0.16, 1.6  # of a bin's power: for finding its noise floor, and for its usual level
 FLOOR_RISE_DB_S = 2.7  # faster follows a rising noise sooner, and takes more of long speech for noise
@@ -64,12 +63,15 @@ class Covariances:
 class FullRankFilter:
     """Filters consecutive frames. Several may share one set of covariances."""
 
-    def __init__(self, covariances: Covariances, bin_hz: float, hop_s: float, pool: ThreadPool) -> None:
+    def __init__(
+        self, covariances: Covariances, bin_hz: float, hop_s: float, gating_hz: float, pool: ThreadPool
+    ) -> None:
+        """Only bins below `gating_hz` are filtered twice. The first time shows who is present."""
         self._covariances, self._hop_s, self._pool = covariances, hop_s, pool
         blocks, sources, mics = covariances.sums.shape[:3]
         block_hz = (np.arange(blocks) + 0.5) * WIDTH * bin_hz
         self._blocks, self._first_clear = (0, blocks), int(np.searchsorted(block_hz, CLEAR_HZ))
-        self._last_gating = int(np.searchsorted(block_hz, GATING_HZ))
+        self._last_gating = int(np.searchsorted(block_hz, gating_hz))
         self._block_weights = ((block_hz > DIRECTIONAL_HZ) / (1 + block_hz / SPEECH_HZ))[: self._last_gating]
         self._least_gates = np.where(block_hz < RUMBLE_HZ, RUMBLE_GATE, LEAST_GATE)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
