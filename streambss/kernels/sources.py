@@ -101,16 +101,11 @@ def update_activations(
     chosen: np.ndarray,
     frames: np.ndarray,
     repeats: int,
-    basis_sums: np.ndarray,
     scratch: Scratch,
     mics: Size,
     bases: Size,
 ) -> None:
-    """h <- h sqrt(sum_f w a / sum_f w b), `repeats` times.
-
-    Unless `basis_sums` (blocks, N, 2, K, 16) is empty, W's numerator sum_t h a and denominator sum_t h b are added to
-    it, from the same y.
-    """
+    """h <- h sqrt(sum_f w a / sum_f w b), `repeats` times."""
     W, H, G = factors
     psd, precisions, terms = scratch
     blocks = len(W)
@@ -123,15 +118,6 @@ def update_activations(
             for j in range(count):
                 prefetch(P, (b + 1, frames[first + j]), mics)
                 _write_terms(P, G, chosen, b, frames[first + j], precisions, j, terms, b * count + j, mics)
-            for i in range(len(chosen) if len(basis_sums) else 0):  # W's sums, if they are wanted
-                n = chosen[i]
-                numerator, denominator = load(basis_sums, (b, n, 0), bases), load(basis_sums, (b, n, 1), bases)
-                for j in range(count):
-                    h = spread(H, (frames[np.uintp(first + j)], n), bases)
-                    numerator += h * load(terms, (i, b * count + j, 0))
-                    denominator += h * load(terms, (i, b * count + j, 1))
-                store(basis_sums, (b, n, 0), numerator)
-                store(basis_sums, (b, n, 1), denominator)
         for i in range(len(chosen)):
             for j in range(count):
                 t, n, numerator, denominator = frames[first + j], chosen[i], zeros(bases), zeros(bases)
@@ -148,7 +134,7 @@ def update_activations(
 
 @kernel
 def apply_basis_sums(W: np.ndarray, chosen: np.ndarray, basis_sums: np.ndarray, bases: Size) -> None:
-    """w <- w sqrt(numerator / denominator), from the sums that `update_activations` gathered. Clears them."""
+    """w <- w sqrt(numerator / denominator), from the sums that `factors.py` gathered. Clears them."""
     for b in range(len(W)):
         for n in chosen:
             step = sqrt(load(basis_sums, (b, n, 0), bases) / load(basis_sums, (b, n, 1), bases))

@@ -52,7 +52,7 @@ class AnchoredFastMNMF(Parameters):
         sources.share_powers(self.P, self._lengths, self.factors, self.used, frame, powers, self.mics, self.bases)
 
     def update_activations(self, chosen: np.ndarray, frames: np.ndarray, repeats: int = 1) -> None:
-        self._update_activations(chosen, frames, basis_sums=self._no_sums, repeats=repeats)
+        self._update_activations(chosen, frames, repeats=repeats)
 
     def update_bins(
         self,

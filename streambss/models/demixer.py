@@ -63,7 +63,7 @@ class Demixer(Parameters):
             )
 
         def activations_job(thread: int, part: Span) -> None:
-            self._update_activations(self.chosen, frames[slice(*part)], basis_sums=self._no_sums, thread=thread)
+            self._update_activations(self.chosen, frames[slice(*part)], thread=thread)
 
         self.pool.run(self.blocks, bases_job)
         self.pool.run((0, len(frames)), activations_job)

@@ -63,8 +63,7 @@ class Parameters(ABC):
             for _ in range(self.pool.size)
         ]
         self._work = aligned(2, mics, mics, 2, WIDTH)
-        self._no_sums = aligned(0, source_count, 2, bases, WIDTH)
-        self.past_bases = self._no_sums  # empty, unless a subclass has a memory
+        self.past_bases = aligned(0, source_count, 2, bases, WIDTH)  # empty, unless a subclass has a memory
         for source in range(source_count):
             self.restart(source)
 
@@ -134,9 +133,7 @@ class Parameters(ABC):
         mics = len(self.mics)
         return aligned(mics * (mics + 1) // 2, mics, 2, WIDTH)
 
-    def _update_activations(
-        self, chosen: np.ndarray, frames: np.ndarray, *, basis_sums: np.ndarray, repeats: int = 1, thread: int = 0
-    ) -> None:
+    def _update_activations(self, chosen: np.ndarray, frames: np.ndarray, *, repeats: int = 1, thread: int = 0) -> None:
         sources.update_activations(
             self.P,
             self.factors,
@@ -144,7 +141,6 @@ class Parameters(ABC):
             chosen=chosen,
             frames=frames,
             repeats=repeats,
-            basis_sums=basis_sums,
             scratch=self._scratch[thread],
             mics=self.mics,
             bases=self.bases,
