@@ -13,6 +13,7 @@ from streambss.denoising.features import Features
 from streambss.denoising.network import load
 from streambss.denoising.nmf import Nmf
 from streambss.denoising.pursuit import HEADROOM, Pursuit
+from streambss.denoising.refining import refined
 from streambss.denoising.settings import Settings
 from streambss.denoising.smoothing import FREQUENCY, TIME, shifted
 from streambss.dsp.spectrogram import Stft
@@ -81,6 +82,17 @@ def clean(
 
 def clean_dense(audio: np.ndarray, rate: int, stft: Stft, settings: Settings, on_update: Callable[[], object]) -> Fit:
     """For dense musical noise. The result's model has the frames of `stft`, which another channel may have chosen."""
+    guess, fit = two_passes(audio, rate, settings, on_update)
+    fit, own = replace(fit, audio=refined(audio, guess, fit.audio, rate)), gains.window(gains.LONG_S, rate)
+    if (stft.length, stft.hop) != (own.length, own.hop):
+        return replace(clean(fit.audio, None, stft, settings, lambda: None), specks=fit.specks)
+    return fit
+
+
+def two_passes(
+    audio: np.ndarray, rate: int, settings: Settings, on_update: Callable[[], object]
+) -> tuple[np.ndarray, Fit]:
+    """The first guess, and the second with its model."""
     guess, own = gains.first_guess(audio, rate, load("first")), gains.window(gains.LONG_S, rate)
     spectra, guessed = own.forward(np.stack([audio, guess]))
     gains.spare_loud(guessed, spectra)
@@ -89,10 +101,8 @@ def clean_dense(audio: np.ndarray, rate: int, stft: Stft, settings: Settings, on
     features = Features(spectra, rate, gains.wanted_sound(guess, guessed, model.magnitudes(), own))
     cleaned = gains.filtered([spectra, guessed], features, load("second"))
     gains.spare_loud(cleaned, spectra)
-    audio, count = own.inverse(cleaned, len(audio)), _peaks_removed(np.abs(spectra), np.abs(cleaned))
-    if (stft.length, stft.hop) != (own.length, own.hop):
-        return replace(clean(audio, None, stft, settings, lambda: None), specks=count)
-    return _described(audio, model, costs, count)
+    count = _peaks_removed(np.abs(spectra), np.abs(cleaned))
+    return guess, _described(own.inverse(cleaned, len(audio)), model, costs, count)
 
 
 def _peaks_removed(before: np.ndarray, after: np.ndarray) -> int:

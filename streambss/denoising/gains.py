@@ -1,4 +1,4 @@
-"""Takes dense musical noise out by gains, in two passes.
+"""Takes dense musical noise out by gains, in two passes. `refining` adds a third.
 
 The first pass has short windows, which follow onsets, and makes a guess of the wanted sound. NMF models that guess. The
 second pass has long windows, which resolve partials, and weighs the input against the guess in the light of the model.

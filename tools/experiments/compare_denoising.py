@@ -1,12 +1,13 @@
 """`denoise` beside a smoothed gain on real musical noise, and beside the NMF paper and a median filter on added specks.
 
     python -m tools.experiments.compare_denoising [--speech FOLDER] [--noise FOLDER] [--seed 400]
-        [--only dense|paper|kinds|speed]
+        [--only dense|readers|paper|kinds|speed]
 
-Figures are SDR improvements in dB, with 30 bases. The median filter gets the better of two hops, and the smoothed gain
-the best of three strengths in each row. Of each recording in the noise folder, the second half is used. Speeds are
-seconds of 44.1 kHz stereo per second of processor time, on one thread. The exit status is 1 if the default misses a
-target.
+Figures are SDR improvements in dB, with 30 bases. The median filter gets the better of two hops, and each smoothed
+gain the best of three strengths in each row. The plain one is told the level in the pauses, and the informed one the
+residue's mean spectrum. Of each recording in the noise folder, the second half is used. `readers` scores each file in
+the speech folder alone. Speeds are seconds of 44.1 kHz stereo per second of processor time, on one thread. The exit
+status is 1 if the default misses a target.
 """
 
 import os
@@ -32,7 +33,7 @@ from streambss.denoising.settings import MODELS, Settings
 from streambss.dsp.spectrogram import Stft
 from tools.experiments.music import SOUNDFONTS, stems
 from tools.fixtures.specks import KINDS, after_subtraction, median_filter, music, sdr, with_specks
-from tools.fixtures.suppressors import pauses, smoothed_gain, suppressed
+from tools.fixtures.suppressors import mean_spectrum, pauses, smoothed_gains, suppressed
 
 SECONDS, PAPER_ITERATIONS = 8, 100
 PAPER: dict[str, dict[str, Any]] = {
@@ -62,6 +63,7 @@ VARIATIONS: dict[str, dict[str, Any]] = {  # of power subtraction of white noise
     "1 basis": {"bases": 1},
 }
 STRENGTHS = 2, 4, 8  # of the smoothed gain
+TARGETS = 2.5, 15  # dB of SDR and in the pauses, for speech after power subtraction of white noise
 VOICES, MARGIN_S = 6, 0.5  # the margin is a silence before and after each sound, so that music has pauses too
 Signal = tuple[str, int, np.ndarray]
 
@@ -103,13 +105,13 @@ def gains(clean: np.ndarray, noisy: np.ndarray, rate: int) -> tuple[float, float
 
 
 def row(name: str, cells: Any) -> None:
-    print(f"{name:16}" + "".join(f"{cell:>12}" if isinstance(cell, str) else f"{cell:12.1f}" for cell in cells))
+    print(f"{name:16}" + "".join(f"{cell:>16}" if isinstance(cell, str) else f"{cell:16.1f}" for cell in cells))
 
 
 def dense_scores(
     sound: Signal, recording: Path | None, seed: int, rate: int = 16_000, bases: int = 30, **suppressor: Any
 ) -> np.ndarray:
-    """The gain in SDR and the fall in the pauses: a row for each of STRENGTHS, and then the default's."""
+    """The gain in SDR and the fall in the pauses: the plain gain at STRENGTHS, the informed one, and the default."""
     clean, rng = np.pad(soxr.resample(sound[2], sound[1], rate), round(MARGIN_S * rate)), np.random.default_rng(seed)
     noise = rng.standard_normal(len(clean))
     if recording:
@@ -117,8 +119,10 @@ def dense_scores(
         half = soxr.resample(whole[len(whole) // 2 :, 0], own_rate, rate)
         noise = np.resize(half[rng.integers(max(1, len(half) - len(clean))) :], len(clean))
     noisy, residue = (suppressed(clean, noise, alone=alone, **suppressor) for alone in (False, True))
-    estimates = [*(smoothed_gain(noisy, residue, n) for n in STRENGTHS), denoise(noisy, rate, bases=bases).audio]
     quiet = pauses(clean, rate)
+    told = mean_spectrum(noisy[quiet]).mean(), mean_spectrum(residue)
+    estimates = smoothed_gains(noisy, [strength * level for level in told for strength in STRENGTHS])
+    estimates.append(denoise(noisy, rate, bases=bases).audio)
     falls = [10 * np.log10(np.sum(noisy[quiet] ** 2) / np.sum(estimate[quiet] ** 2)) for estimate in estimates]
     return np.array([[sdr(clean, estimate) - sdr(clean, noisy) for estimate in estimates], falls]).T
 
@@ -132,19 +136,34 @@ def dense(speech: Path, noises: Path | None, seed: int) -> bool:
         for rule in RULES
     }
     cases |= {name: {"recording": None, **variation} for name, variation in VARIATIONS.items()}
-    row("smoothed/default", ["speech SDR", "pauses", "worst SDR", "music SDR", "pauses", "worst SDR"])
+    print("plain/informed/default")
+    row("", ["speech SDR", "pauses", "worst SDR", "music SDR", "pauses", "worst SDR"])
     for name, case in cases.items():
         scores = np.array([dense_scores(sound, seed=seed + index, **case) for index, sound in enumerate(sounds)])
         cells = []
         for group in scores[is_speech], scores[~is_speech]:
             means = group.mean(0)
-            (theirs, their_fall), (ours, fall) = means[means[:-1, 0].argmax()], means[-1]
-            cells += [f"{theirs:.1f}/{ours:.1f}", f"{their_fall:.0f}/{fall:.0f}", group[:, -1, 0].min()]
-            passed &= ours > theirs
+            gained, falls = np.transpose([*(one[one[:, 0].argmax()] for one in np.split(means[:-1], 2)), means[-1]])
+            cells += ["/".join(f"{x:.2f}" for x in gained), "/".join(f"{x:.0f}" for x in falls), group[:, -1, 0].min()]
+            passed &= gained.argmax() == 2
         if name == "white power":
-            passed &= bool((scores[is_speech, -1].mean(0) >= (2.5, 15)).all())
+            passed &= bool((scores[is_speech, -1].mean(0) >= TARGETS).all())
         row(name, cells)
     return passed
+
+
+def readers(speech: Path, seed: int) -> bool:
+    """Power subtraction of white noise on each file, and whether the clean file is left alone."""
+    scores, changed = [], 0
+    for index, path in enumerate(recordings(speech)):
+        audio, rate = soundfile.read(path, always_2d=True)
+        clean = audio[: SECONDS * rate, 0]
+        scores.append(dense_scores((path.stem, rate, clean), None, seed + index)[-1])
+        changed += denoise(clean, rate, iterations=1).specks > 0
+    means, least = np.mean(scores, 0), np.min(scores, 0)
+    row("", ["files", "SDR", "worst SDR", "pauses", "worst pauses", "clean changed"])
+    row("readers", [str(len(scores)), f"{means[0]:.2f}", least[0], means[1], least[1], str(changed)])
+    return bool((means >= TARGETS).all())
 
 
 def paper(sounds: list[Signal], seed: int) -> bool:
@@ -191,12 +210,13 @@ def main() -> None:
     parser.add_argument("--speech", type=Path, default=Path(streambss.lab.__file__).with_name("voices"))
     parser.add_argument("--noise", type=Path)
     parser.add_argument("--seed", type=int, default=400)
-    parser.add_argument("--only", choices=["dense", "paper", "kinds", "speed"])
+    parser.add_argument("--only", choices=["dense", "readers", "paper", "kinds", "speed"])
     arguments = parser.parse_args()
     only, seed = arguments.only, arguments.seed
-    sounds = [] if only in ("dense", "speed") else list(signals(arguments.speech, seed))
+    sounds = [] if only in ("dense", "readers", "speed") else list(signals(arguments.speech, seed))
     parts: dict[str, Callable[[int], bool]] = {
         "dense": partial(dense, arguments.speech, arguments.noise),
+        "readers": partial(readers, arguments.speech),
         "paper": partial(paper, sounds),
         "kinds": partial(kinds, sounds),
         "speed": speed,

@@ -1,6 +1,6 @@
 """Draws bins from a scene for a gain network to learn from, and gives the gradient of their error."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -18,29 +18,40 @@ EVENNESS = 0.2  # errors in quiet bands count too: a band's weight is its error 
 def draw(
     features: Features, sources: Sequence[np.ndarray], clean: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Features (BINS, features), and weighted values (BINS, sources and then `clean`).
+    """Features (BINS, features), and weighted values (BINS, sources and then `clean`)."""
+    frames, bins, scales = choose(sources[0], np.abs(sources[0]) ** 2, clean, BINS, rng)
+    weighted = np.stack([scales * spectra[frames, bins] for spectra in (*sources, clean)], 1)
+    return gathered(features, frames, bins), weighted.astype(np.complex64)
+
+
+def choose(
+    noisy: np.ndarray, power: np.ndarray, clean: np.ndarray, count: int, rng: np.random.Generator, care: float = 1.0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Frames in rising order, bins and scales. `power` is that of what gains can act on.
 
     Errors are relative to the input's, so that each scene counts alike. Bins are drawn in proportion to a rough
-    estimate of their error, and weighted to undo that.
+    estimate of their error, and scaled to undo that. With a `care` of 0, the loss is the plain error, as in the SDR.
     """
-    errors, power = np.abs(sources[0] - clean) ** 2, np.abs(sources[0]) ** 2
+    errors = np.abs(noisy - clean) ** 2
     usual, of_bands = errors.mean(), smoothed(errors.mean(0, keepdims=True), FREQUENCY, 1, 3, 9)
     is_pause = np.mean(np.abs(clean) ** 2, 1, keepdims=True) < 0.1 * usual
-    weights = (of_bands / usual + 0.01) ** -EVENNESS * (1 + PAUSE_WEIGHT * is_pause) / usual
+    weights = (of_bands / usual + 0.01) ** (-care * EVENNESS) * (1 + care * PAUSE_WEIGHT * is_pause) / usual
     wanted, near = (smoothed(values, FREQUENCY, 1, 3) for values in (np.abs(clean) ** 2, errors))
-    weights = weights * (1 + SOUND_WEIGHT * (wanted > CLEAR * np.maximum(near, of_bands)))
+    weights = weights * (1 + care * SOUND_WEIGHT * (wanted > CLEAR * np.maximum(near, of_bands)))
     chances = weights * np.sqrt(power * (smoothed(errors, FREQUENCY, 1) + 0.02 * of_bands))
     ends = np.cumsum(chances, dtype=float)
     frames, bins = np.divmod(
-        np.searchsorted(ends, (np.arange(BINS) + rng.random(BINS)) * ends[-1] / BINS), len(power.T)
+        np.searchsorted(ends, (np.arange(count) + rng.random(count)) * ends[-1] / count), len(power.T)
     )
+    return frames, bins, np.sqrt(weights[frames, bins] * chances.mean() / chances[frames, bins])
+
+
+def gathered(features: Iterable[tuple[slice, np.ndarray]], frames: np.ndarray, bins: np.ndarray) -> np.ndarray:
     inputs = []
     for rows, values in features:
         here = slice(*np.searchsorted(frames, [rows.start, rows.stop]))
         inputs.append(values[:, frames[here] - rows.start, bins[here]].T)
-    scales = np.sqrt(weights[frames, bins] * chances.mean() / chances[frames, bins])
-    weighted = np.stack([scales * spectra[frames, bins] for spectra in (*sources, clean)], 1)
-    return np.concatenate(inputs), weighted.astype(np.complex64)
+    return np.concatenate(inputs)
 
 
 def slope(values: np.ndarray, outputs: np.ndarray) -> np.ndarray:

@@ -30,11 +30,12 @@ class Scene(NamedTuple):
     rate: int
 
 
-def with_residue(material: Material, seed: int) -> Scene:
+def with_residue(material: Material, seed: int, recorded: bool = False) -> Scene:
+    """With `recorded`, the noise is sure to be one of the recordings."""
     rng = np.random.default_rng([seed, 0])
     clean, rate = _wanted(material.voices, rng)
     snr_db = rng.uniform(-1, 13) if rng.random() < 0.8 else rng.uniform(13, 30)
-    noise = _noise(material.noises, len(clean), rate, rng)
+    noise = (_recorded if recorded else _noise)(material.noises, len(clean), rate, rng)
     if rng.random() < 0.02:  # a pause can fill a segment. The noise is steady, or a lone word would pass for a knock
         snr_db, noise = -60, _coloured(rng.standard_normal(len(clean)), rate, rng.uniform(-3, 0), 1, rng)
     rule = rng.choice(list(EXCESSES), p=[0.38, 0.17, 0.17, 0.21, 0.07])
@@ -152,11 +153,7 @@ def _noise(recordings: list[Path], samples: int, rate: int, rng: Rng) -> np.ndar
     if (source := rng.random()) < 0.42:
         return noise
     if source < 0.64:
-        recording, own_rate = _first_half(recordings[rng.integers(len(recordings))])
-        own_rate *= _between(0.75, 1.33, rng)
-        start = rng.integers(len(recording))
-        piece = recording.take(start + np.arange(round(samples * own_rate / rate) + 99), mode="wrap")
-        return _coloured(soxr.resample(piece, own_rate, rate)[:samples], rate, rng.uniform(-1, 1), 1.5, rng)
+        return _recorded(recordings, samples, rate, rng)
     noise = _coloured(noise, rate, rng.uniform(-6, 1), rng.uniform(0, 6), rng)
     if rng.random() < 0.5:
         knots = np.arange(0, times[-1] + 1, _between(0.05, 1, rng))
@@ -168,6 +165,14 @@ def _noise(recordings: list[Path], samples: int, rate: int, rng: Rng) -> np.ndar
         pitches = _between(50, 600, rng) * np.arange(1, 6)[:, None]
         noise = noise / noise.std() + rng.uniform(0, 0.5, 5) @ np.sin(2 * np.pi * pitches * times)
     return noise
+
+
+def _recorded(recordings: list[Path], samples: int, rate: int, rng: Rng) -> np.ndarray:
+    recording, own_rate = _first_half(recordings[rng.integers(len(recordings))])
+    own_rate *= _between(0.75, 1.33, rng)
+    start = rng.integers(len(recording))
+    piece = recording.take(start + np.arange(round(samples * own_rate / rate) + 99), mode="wrap")
+    return _coloured(soxr.resample(piece, own_rate, rate)[:samples], rate, rng.uniform(-1, 1), 1.5, rng)
 
 
 @cache
