@@ -17,6 +17,7 @@ LEAST_COUNT, LEAST_SHARE = 6, 1e-4  # fewer lone peaks, or a smaller share of th
 LEAST_BAND_HZ = 2000  # pure tones within a narrower band are a tune
 LEAST_BAND_SHARE = 1 / 5  # at a low rate, this share of the rate serves instead
 SCATTER = 30.0  # a few peaks whose powers differ more than this are part of the sound, as in speech
+RARE, RARE_SCATTER = 3e-4, 5.0  # in under this share of the bins, this scatter is enough: a gliding voice has such
 FEW, SLIGHT = 20, 1e-3  # so are this few peaks, with this share of the energy
 OVERTONES = (1 / 2, 2 / 3, 3 / 2, 2)  # the frequency ratios of a note's other partials
 FAINTEST_OVERTONE = 30  # an overtone counts unless the peak has this many times its power
@@ -77,6 +78,7 @@ def detect_specks(audio: np.ndarray, rate: int) -> Specks | None:
         typical, loud = np.quantile(peaks, [0.5, 0.9])
         is_tune = np.ptp(np.quantile(bins, [0.1, 0.9])) < min(LEAST_BAND_HZ / rate, LEAST_BAND_SHARE) * length
         is_chance = loud > SCATTER * typical and len(peaks) < 10 * LEAST_SHARE * power.size
+        is_chance |= loud > RARE_SCATTER * typical and len(peaks) < RARE * power.size
         share = SPREAD * float(peaks.sum() / power.sum())
         is_chance |= len(peaks) < FEW and share < SLIGHT
         if not is_tune and not is_chance and (energy := len(peaks) * float(typical) / length) > lone_energy:

@@ -10,6 +10,7 @@ from scipy import ndimage
 import streambss.lab
 from streambss import denoise
 from streambss.denoising import context, features, gains
+from streambss.denoising.detection import detect_specks
 from streambss.denoising.network import evaluate
 from streambss.denoising.periods import periods, repeated
 from streambss.denoising.settings import MODELS
@@ -138,3 +139,11 @@ def test_the_last_pass_follows_the_gradient_of_its_error():
         step = 1e-3 * gradient / np.linalg.norm(gradient)
         up, down = ([*weights[:index], weights[index] + sign * step, *weights[index + 1 :]] for sign in (1, -1))
         assert error(up) - error(down) == pytest.approx(2 * np.vdot(step, gradient), rel=0.05)
+
+
+@pytest.mark.parametrize(("spread", "are_specks"), [(1, True), (10, False)])
+def test_rare_peaks_are_specks_only_if_alike(spread, are_specks):
+    rng, times = np.random.default_rng(0), np.arange(512)
+    blips = np.hanning(512) * np.sin(rng.uniform(0.3, 2.8, (36, 1)) * times) * np.geomspace(1, spread, 36)[:, None]
+    sound = np.pad(blips, ((0, 0), (1024, 1024))).ravel()
+    assert (detect_specks((sound + 0.01 * hiss(sound)).astype(np.float32), RATE) is not None) == are_specks
