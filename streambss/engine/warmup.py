@@ -19,6 +19,7 @@ import numpy as np
 from streambss.dsp.stft import StreamingStft
 from streambss.echo.warmup import warm_up_echo
 from streambss.engine.core import Core
+from streambss.engine.frames import Frames
 from streambss.engine.health import Health
 from streambss.engine.overlap_add import OverlapAdd
 from streambss.engine.stillness import Stillness
@@ -29,6 +30,8 @@ from streambss.kernels.layout import WIDTH, aligned
 from streambss.localise.grid import Grid
 from streambss.localise.loudspeaker import Echo, Loudspeaker
 from streambss.localise.music import Music
+from streambss.models.fullrank import Covariances, FullRankFilter
+from streambss.models.thread_pool import ThreadPool
 from streambss.speech.warmup import warm_up_speech
 
 RATE, HOP = 8000, 256  # any will do: only the number of microphones is compiled in
@@ -79,6 +82,16 @@ def _warm_up_models(core: Core, shape: tuple[int, int]) -> None:
     core.drain()
 
 
+def _warm_up_second_stage(mics: int) -> None:
+    """The models come to it last, and then find it in the cache if another process has begun with it."""
+    frames = Frames(0.01 * np.arange(3 * mics).reshape(mics, 3), np.ones(mics, bool), 10.0, WIDTH)
+    stage = FullRankFilter(Covariances(frames.diffuse(), slots=1), frames.bin_hz, 0.1, np.inf, ThreadPool())
+    images, steps = aligned(2, 1, 2, WIDTH), (1, 1)
+    stage.separate(frames.frame, 1.0, aligned(1, 2, WIDTH), steps, frames.reference, images)
+    stage.learn(frames.frame)
+    frames.decode(images, 1.0, np.zeros((2, WIDTH), np.complex64), extend=False)
+
+
 @cache
 def _warm_up_input(mics: int) -> None:
     """What comes before the models, and the inverse STFT after them."""
@@ -112,5 +125,7 @@ PARTS: dict[str, Callable[[int], None]] = {
 
 if __name__ == "__main__":
     gc.disable()
+    if sys.argv[1] == "input":
+        _warm_up_second_stage(int(sys.argv[2]))
     PARTS[sys.argv[1]](int(sys.argv[2]))
     os._exit(0)  # the cache is written, and someone is waiting
