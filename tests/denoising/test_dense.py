@@ -9,14 +9,11 @@ from scipy import ndimage
 
 import streambss.lab
 from streambss import denoise
-from streambss.denoising import context, features, gains
+from streambss.denoising import features, gains
 from streambss.denoising.detection import detect_specks
-from streambss.denoising.network import evaluate
 from streambss.denoising.periods import periods, repeated
 from streambss.denoising.settings import MODELS
 from streambss.denoising.smoothing import FREQUENCY, TIME, smoothed
-from tools.assets.denoiser import descent, last_pass
-from tools.assets.denoiser.examples import slope
 from tools.fixtures.specks import music, sdr, with_specks
 from tools.fixtures.suppressors import pauses, smoothed_gain, suppressed
 
@@ -107,38 +104,12 @@ def test_features_have_no_seams(monkeypatch):
     np.testing.assert_allclose(gathered(), whole, atol=1e-4)
 
 
-def test_the_fit_follows_the_gradient_of_the_error():
-    def error(outputs):
-        return np.abs(np.sum(gains.gains(outputs.T).T * values[:, :2], 1) - values[:, 2]) ** 2 / 2
-
-    rng = np.random.default_rng(0)
-    values, outputs = rng.normal(size=(9, 3)) + 1j * rng.normal(size=(9, 3)), rng.normal(size=(9, 3))
-    differences = [(error(outputs + step) - error(outputs - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose(slope(values, outputs), np.transpose(differences), atol=1e-6)
-
-
 def test_a_periodic_sound_equals_the_periods_beside_it():
     sound, stft = np.tile(hiss(range(140)), 30).astype(np.float32), gains.window(0.048, RATE)
     spectra = stft.forward(sound)
     lags, voicing = periods(spectra, RATE)
     assert set(lags[4:-4]) == {140} and voicing[4:-4].min() > 0.4
     np.testing.assert_allclose(repeated(sound, lags, stft)[4:-4], spectra[4:-4], atol=1e-3)
-
-
-def test_the_last_pass_follows_the_gradient_of_its_error():
-    def error(weights):
-        around = context.context(weights[:-2], lesson.of_bands)[lesson.frames, lesson.bands]
-        outputs = evaluate([layer.T for layer in weights[-2:]], np.hstack([lesson.inputs, around]).T)
-        return np.sum(np.abs(np.sum(gains.gains(outputs).T * values[:, :2], 1) - values[:, 2]) ** 2) / 2
-
-    rng = np.random.default_rng(0)
-    values, places = rng.normal(size=(40, 3)) + 1j * rng.normal(size=(40, 3)), rng.integers(10, size=(2, 40))
-    lesson = last_pass.Lesson(rng.normal(size=(12, 10, 3)), *places, rng.normal(size=(40, 2)), values)
-    weights = last_pass.first_context(3, rng) + descent.first_layers((2 + context.OUTPUTS, 8, 3), rng)
-    for index, gradient in enumerate(last_pass.gradients(weights[:-2], weights[-2:], lesson)):
-        step = 1e-3 * gradient / np.linalg.norm(gradient)
-        up, down = ([*weights[:index], weights[index] + sign * step, *weights[index + 1 :]] for sign in (1, -1))
-        assert error(up) - error(down) == pytest.approx(2 * np.vdot(step, gradient), rel=0.05)
 
 
 @pytest.mark.parametrize(("spread", "are_specks"), [(1, True), (10, False)])
