@@ -22,7 +22,7 @@ RATE, CHUNK = 16000, 512  # what the detector takes
 CHUNK_S = CHUNK / RATE
 LEVEL, PEAK_FADE = 0.1, 0.98  # the root mean square of loud chunks as the detector gets them; of that peak, each chunk
 LIKELY, UNLIKELY = 0.4, 0.15  # probabilities of speech. Between them a chunk is no evidence
-SURE = 0.8  # a clatter can pass LIKELY for a few chunks, but not this
+CREDIBLE, SURE = 0.68, 0.8  # a clatter can pass LIKELY for a few chunks, but seldom the first of these
 RECENT_S = 0.15  # speech at the microphone counts for about a step of the localiser
 
 ABSENT_SHARE = 0.05  # of all the sound: with less, an inactive source is not worth listening to
@@ -34,7 +34,7 @@ CLEAR_SHARE, SHARE_SMOOTHING = 0.3, 0.2  # of the sources' smoothed power: with 
 SPEAKS_S, CEASES_S = 0.09, -0.1
 PROVEN_S, MOST_S, LEAST_S = 1.0, 4.0, -1.5
 SILENT_START_S = -1.0  # of a source that was found while there was no speech at all
-CREDIBLE_S = 0.18  # less makes a speaker only if some of it was SURE, or was speech at the microphone too
+CREDIBLE_S = 0.18  # less makes a speaker only if some of it was CREDIBLE, or was speech at the microphone too
 # A breath or a rustle may come before someone's first word. If a source has made no more noise than that, speech that
 # has nearly all the sound to itself pays it off this many times as fast.
 BREATH_S, ALONE_SHARE, REDEEMING = 0.5, 0.8, 5
@@ -196,7 +196,7 @@ class SpeechDetector:
                 is_alone = powers[column] > ALONE_SHARE * everything
                 redeems = source.evidence_s < 0 and source.noise_s < BREATH_S and is_alone
                 source.evidence_s = min(source.evidence_s + CHUNK_S * (REDEEMING if redeems else 1), MOST_S)
-                source.is_credible |= at_microphone or probability > SURE or source.evidence_s > CREDIBLE_S
+                source.is_credible |= at_microphone or probability > CREDIBLE or source.evidence_s > CREDIBLE_S
             elif is_evidence and probability < UNLIKELY and level > LOUD * channel.peak:
                 weight = 1 if source.has_spoken or source.age_s < FRESH_S else FIRST_NOISE
                 source.evidence_s = max(source.evidence_s - weight * CHUNK_S, LEAST_S)
