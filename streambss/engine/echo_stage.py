@@ -82,6 +82,8 @@ class EchoStage:
 
     def cancel(self, hop: np.ndarray, usable: np.ndarray) -> None:
         """Take the echo out of `hop` (mics, samples), in place. Only the input's last hop may be short."""
+        if not (self._canceller or self._playback.any()):  # without a reference, no kernel is compiled for it
+            return
         playback = np.ascontiguousarray(self._playback[:, : hop.shape[1]])
         peak = survey(playback)[0]
         if not (playback.size and (self._canceller or (peak and (playback != playback[:, :1]).any()))):
