@@ -1,7 +1,7 @@
 """How kernels are compiled. The first start waits for all of it, so nothing is compiled that will not run.
 
-Kernels allocate nothing, and leave NumPy's functions and slice assignments alone: numba would compile each of those
-too, with the formatting of its error messages, which takes longer than the kernel itself.
+Kernels allocate nothing, and leave NumPy's functions, `min`, `max` and slice assignments alone: numba would compile
+each of those too, with the formatting of its error messages, which takes longer than the kernel itself.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,9 @@ from typing import Any
 from numba import njit, typeof
 
 from streambss.kernels.caching import cached_njit
+from streambss.kernels.pipeline import KernelCompiler, UnrollingCompiler
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "pipeline_class": KernelCompiler}
 
 # A helper that is not inlined exists once alone and once within each caller, rounding differently. Which of them runs
 # depends on what was compiled and what was loaded, so the same input would not always give the same output.
@@ -32,6 +33,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     both._numba_type_ = typeof(both.helper)
     return update_wrapper(both, function)
 
+
+# For the two that take nearly all of the `paper` profile's time. They compile more slowly, and run a tenth faster.
+unrolled_kernel = cached_njit(nogil=True, **_OPTIONS | {"pipeline_class": UnrollingCompiler})
 
 # For kernels that are plain loops, with no `Lanes`. Sums may be reordered, so that they vectorise.
 loop_kernel = cached_njit(nogil=True, fastmath={"reassoc", "contract"}, **_OPTIONS)

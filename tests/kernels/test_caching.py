@@ -67,6 +67,22 @@ def test_the_next_start_loads_from_there(tmp_path, temporary):
     assert first.stats.cache_misses and second.stats.cache_hits and config.CACHE_DIR == ""
 
 
+def test_a_change_to_any_kernels_file_compiles_them_all_again(tmp_path, temporary, monkeypatch):
+    assert kernel_in(tmp_path)(2) == 4
+    monkeypatch.setattr("streambss.kernels.caching._sources_stamp", lambda: 0)
+    later = kernel_in(tmp_path)
+    assert later(2) == 4 and later.stats.cache_misses
+
+
+def test_code_that_another_process_left_under_the_same_number_is_not_run(tmp_path, temporary):
+    first = kernel_in(tmp_path)
+    assert (first(2), first(0.25)) == (4, 0.5)
+    for_integers, for_floats = sorted(Path(first.stats.cache_path).glob("*.nbc"))
+    shutil.copy(for_integers, for_floats)
+    second = kernel_in(tmp_path)
+    assert second(0.25) == 0.5 and second.stats.cache_misses
+
+
 @pytest.mark.parametrize("fault", ["open to all", "a link", "someone else's", "read-only"])
 def test_without_a_private_folder_nothing_is_cached(tmp_path, temporary, monkeypatch, fault):
     if fault == "someone else's":
