@@ -1,12 +1,12 @@
 """Restores clipped peaks by least-squares autoregressive interpolation (Janssen, Veldhuis and Vries 1986)."""
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
 ORDER = 32  # of the predictor
 MOST_SAMPLES = 160  # in one hop and channel. More would cost too much time, and be guessed badly
 MOST_RISE = 2.5  # times the clipping level
 LOADING = 1e-6  # on both systems' diagonals, which a pure tone would make singular
+APART = np.abs(np.arange(ORDER) - np.arange(ORDER)[:, None])  # the lag between each two of the predictor's taps
 
 
 def declip(past: np.ndarray, hop: np.ndarray, level: float) -> None:
@@ -21,7 +21,7 @@ def declip(past: np.ndarray, hop: np.ndarray, level: float) -> None:
     tapered = sound * np.hanning(len(sound) + 2)[1:-1] ** 0.5
     lags = np.correlate(np.pad(tapered, (0, ORDER)), tapered)
     lags[0] *= 1 + LOADING
-    error_filter = np.r_[1, -solve_toeplitz(lags[:-1], lags[1:])]
+    error_filter = np.r_[1, -np.linalg.solve(lags[APART], lags[1:])]
 
     errors = np.convolve(sound[-len(hop) - ORDER :], error_filter, "valid")
     delays = np.arange(len(hop)) - clipped[:, None]

@@ -10,16 +10,17 @@ from functools import cache
 import numpy as np
 
 from streambss.kernels import fourier
-from streambss.kernels.layout import WIDTH, aligned, to_lanes
+from streambss.kernels.layout import BLOCKS_PER_GROUP, GROUP, WIDTH, aligned, to_lanes
 
 Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # basis, twiddles, picks, factors
 
 
 class Transform:
-    """Sound is (rows, samples) and spectra are (rows, blocks, 2, 16), both C-ordered float32."""
+    """Sound is (rows, samples) and spectra are (rows, blocks, 2, L), both C-ordered float32."""
 
     def __init__(self, least_length: int) -> None:
-        p, q = _radices(math.ceil(least_length / WIDTH))
+        p, q = _radices(math.ceil(least_length / GROUP))
+        p, q = _radices(p * q * BLOCKS_PER_GROUP, exactly=True)
         self.length, self.bins = WIDTH * p * q, WIDTH * p * q // 2
         self.radians = ((np.arange(self.bins) + 0.5) * np.pi / self.bins).astype(np.float32)  # of each bin, a sample
         scratch = aligned(self.length), aligned(5 * p * q // 2, 2, WIDTH)
@@ -38,10 +39,10 @@ class Transform:
         fourier.inverse(spectra, start, *self._inverse, sound)
 
 
-def _radices(least: int) -> tuple[int, int]:
+def _radices(least: int, *, exactly: bool = False) -> tuple[int, int]:
     """p and an even q, both near the root of `least`, with the smallest product that reaches it."""
     root = math.isqrt(least)
-    pairs = [(math.ceil(least / q), q) for q in range(2, 2 * root + 1, 2) if 2 * q > root]
+    pairs = [(math.ceil(least / q), q) for q in range(2, 2 * root + 1, 2) if exactly or 2 * q > root]
     return min(pairs, key=lambda pair: (math.prod(pair), max(pair)))
 
 

@@ -1,5 +1,6 @@
 """One frame's way through the models: spectra in, each slot's spectrum out."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from streambss.engine.frames import Frames
 from streambss.engine.profiles import Profile
+from streambss.kernels import hops
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.models.anchored import AnchoredFastMNMF
 from streambss.models.fastmnmf import FastMNMF
@@ -83,7 +85,6 @@ class Core:
                     for _ in range(count)
                 ]
         self._images, self._powers = aligned(sources, blocks, 2, WIDTH), aligned(blocks, sources, WIDTH)
-        self._frame = aligned(*frames.frame.shape)
         self._held: deque[HeldFrame] = deque()
 
     def inject(self, slot: int, direction: np.ndarray, curvature: float = 0.0) -> None:
@@ -116,7 +117,7 @@ class Core:
     def is_finite(self, index: int) -> bool:
         """Check one array of the state; `index` wraps round. Some kernels would hide a NaN from the output."""
         state = self.state()
-        return bool(np.isfinite(state[index % len(state)]).all())
+        return math.isfinite(hops.peak(state[index % len(state)].reshape(1, -1).view(np.int32)))
 
     def push(self, spectra: np.ndarray | None, shedding: int = 0) -> list[np.ndarray]:
         """Take (mics, bins), and return the output spectra of the frame whose turn has come, if any.
@@ -129,7 +130,7 @@ class Core:
             self.online.advance(THINNING[shedding])
             self._separate(place, level, second_pass=False, shedding=shedding)
             if self._filters and self.online.head != place:  # the frame has joined the minibatch
-                self._filters[0].learn(self._frame)
+                self._filters[0].learn(self._frames.frame)
         self._held.append(HeldFrame(place, level, None if spectra is None else self._frames.heard(spectra)))
         return [self._release()] if len(self._held) > self._profile.held_frames else []
 
@@ -151,7 +152,7 @@ class Core:
             model.separate(place, reference, self._images, self._powers, self._linear)
         elif isinstance(model, AnchoredFastMNMF):
             model.share_powers(place, self._powers)
-            self._frame[:] = model.X[:, place]
+            frame = model.X[:, place].copy() if second_pass else self._frames.frame
             before, after = map(min, self._profile.filter_steps, MOST_STEPS[shedding])
             second_stage = self._filters[1 if second_pass else 0]
-            second_stage.separate(self._frame, level, self._powers, (before, after), reference, self._images)
+            second_stage.separate(frame, level, self._powers, (before, after), reference, self._images)

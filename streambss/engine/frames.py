@@ -1,10 +1,12 @@
 """Between spectra and the models' frames, which are whitened, at unit power and in lanes."""
 
+from functools import lru_cache, partial
+
 import numpy as np
 
 from streambss.geometry.steering import diffuse_coherence, leads_m, steering_vectors, whitener
-from streambss.kernels import hops, matrices
-from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
+from streambss.kernels import frames, hops
+from streambss.kernels.layout import GROUP, WIDTH, aligned, random_lanes, size, to_lanes, whole_groups
 
 TOP_HZ = 8000  # the models stop here; what lies above follows the band below
 LOADING = 0.005  # of the whitener; also the sensor noise that a diffuse field is taken to come with
@@ -33,6 +35,12 @@ def _stand_in(positions: np.ndarray, usable: np.ndarray, frequencies_hz: np.ndar
     return weights * np.sqrt((predicted + UNPREDICTED * (1 - predicted)) / power)[:, None]
 
 
+@lru_cache(maxsize=2)
+def _dither(shape: tuple[int, ...]) -> list[np.ndarray]:
+    draw = partial(np.random.default_rng(0).standard_normal, dtype=np.float32)
+    return [DITHER * random_lanes(draw, shape) for _ in range(DITHER_FRAMES)]
+
+
 class Frames:
     """Converts spectra to the models' frames and back.
 
@@ -43,7 +51,7 @@ class Frames:
 
     def __init__(self, positions: np.ndarray, usable: np.ndarray, bin_hz: float, bins: int) -> None:
         mics, self._positions, self._bins = len(positions), positions, bins
-        self.count = min(bins, round(TOP_HZ / bin_hz)) // WIDTH * WIDTH
+        self.count = whole_groups(min(bins, round(TOP_HZ / bin_hz)))
         self.bin_hz, self._frequencies_hz = bin_hz, np.arange(self.count) * bin_hz
         self._first = int(usable.argmax())
         tilt = np.hypot(1, self._frequencies_hz / TILT_HZ)[:, None, None]
@@ -56,9 +64,8 @@ class Frames:
         weights = np.eye(mics)[:1] if self._stand_in is None else self._stand_in[: self.count]
         self.reference = to_lanes((unwhitener * weights[:, None]).sum(2))
         self._mics = size(mics)
-        self._parts = aligned(2, mics, self.count)
         self.frame = aligned(self.count // WIDTH, mics, 2, WIDTH)
-        self._dither = DITHER * np.random.default_rng(0).standard_normal((DITHER_FRAMES, *self.frame.shape), np.float32)
+        self._dither = _dither(self.frame.shape)
         self._dither_index = 0
 
     def diffuse(self) -> np.ndarray:
@@ -74,21 +81,18 @@ class Frames:
         nearness = curvature or 1 / USUAL_DISTANCE_M
         distances = np.maximum(1 - nearness * leads_m(self._positions, direction, nearness), NEAREST)
         wave = (steering_vectors(self._positions, direction, self._frequencies_hz, curvature) / distances).T
-        white = aligned(*self.frame.shape)
-        self._whiten(np.array([wave.real, wave.imag], np.float32, order="C"), white)
+        white, spectra = aligned(*self.frame.shape), np.ascontiguousarray(wave, np.complex64).view(np.float32)
+        frames.encode(spectra, 1.0, self._whitener_lanes, np.zeros_like(white), white, self._mics)
         white /= np.sqrt(np.square(white).sum((1, 2), keepdims=True))
         return white
 
     def encode(self, spectra: np.ndarray) -> float:
         """Write `frame` from (mics, bins), and return the level that was divided out: 0 for silence."""
-        if not (level := hops.split_parts(spectra, self._parts)):
+        if (peak := hops.peak(spectra.view(np.int32))) < 1e-30:
             return 0.0
-        self._whiten(self._parts, self.frame)
         self._dither_index = (self._dither_index + 1) % DITHER_FRAMES
-        return level * matrices.to_unit_power(self.frame, self._dither[self._dither_index], self._mics)
-
-    def _whiten(self, parts: np.ndarray, frame: np.ndarray) -> None:
-        matrices.whiten(self._whitener_lanes, parts[:, :, None], frame[None], self._mics)
+        dither, parts = self._dither[self._dither_index], spectra.view(np.float32)
+        return peak * frames.encode(parts, 1 / peak, self._whitener_lanes, dither, self.frame, self._mics)
 
     def heard(self, spectra: np.ndarray) -> np.ndarray:
         """(2, bins): the first microphone's spectrum, which the outputs imitate, and the first usable one's less that.
@@ -104,7 +108,7 @@ class Frames:
         return heard
 
     def decode(self, images: np.ndarray, level: float, heard: np.ndarray | None, extend: bool) -> np.ndarray:
-        """`images` (slots, blocks, 2, 16) as spectra, followed by the second row of `heard`: (slots + 1, bins).
+        """`images` (slots, blocks, 2, L) as spectra, followed by the second row of `heard`: (slots + 1, bins).
 
         With `extend`, the spectra go on above the modelled band. With nothing `heard`, all are 0.
         """
@@ -114,8 +118,9 @@ class Frames:
         reference, difference = heard
         spectra = rows[:-1]
         rows[-1] = difference
-        hops.join_parts(images, level, reference, spectra)
-        if extend and self._bins > self.count + WIDTH:
+        if level:
+            frames.decode(images, level, reference.view(np.float32), spectra.view(np.float32))
+        if extend and self._bins > self.count + GROUP:
             # Above the modelled band, each slot gets the share that it has at the top of that band.
             top = slice(self.count * 3 // 4, self.count)
             below = reference[top].astype(complex)

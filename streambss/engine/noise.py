@@ -55,6 +55,8 @@ class NoiseWatch:
         low /= np.linalg.norm(low, axis=1, keepdims=True) + 1e-100
         # With rows of unit length, this is the share of each one that least squares on the others leaves over.
         unpredicted = 1 / np.linalg.inv(low @ low.T + 1e-6 * np.eye(len(mics))).diagonal()
+        if not (self.blames or self._contrary.any() or unpredicted.max() > UNPREDICTABLE):
+            return
         room_has_speech = room > SPEECH * self._peak and np.sort(unpredicted)[middle] < PREDICTABLE
 
         unpredictable = unpredicted > UNPREDICTABLE

@@ -27,7 +27,7 @@ class OverlapAdd:
         self._hop, self._slots = hop, slots
         self._heard: deque[np.ndarray] = deque()
         self._done: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
-        self._owners = np.zeros(slots, np.int32)
+        self._owners = np.zeros((hop, slots), np.int32)  # of each sample of the latest hop
         self._next = hop - len(window)  # where the first hop in `_done` begins
         self.sent = 0
         self.saw_non_finite = False  # a frame was not finite, and went to the rest
@@ -39,9 +39,9 @@ class OverlapAdd:
     def add(self, frames: list[np.ndarray], owners: np.ndarray) -> None:
         """Take frames of (slots + 1, bins). The last row is put out nowhere, but is also subtracted from the rest."""
         for spectra in frames:
-            if owners.tobytes() != self._owners.tobytes():
-                self._istft.clear(np.flatnonzero(owners != self._owners))
-                self._owners = owners.copy()
+            if owners.tobytes() != self._owners[0].tobytes():
+                self._istft.clear(np.flatnonzero(owners != self._owners[0]))
+                self._owners = np.tile(owners, (self._hop, 1))
             peaks = [hops.peak(row) for row in spectra.view(np.int32)[:, None]]
             if not math.isfinite(sum(peaks)):
                 spectra[:], self.saw_non_finite = 0, True
@@ -50,20 +50,20 @@ class OverlapAdd:
 
     def take(self, end: int) -> Finished:
         """Everything that is finished, up to sample `end`."""
-        audio = np.empty((len(self._done), self._hop, self._slots), np.float32)
-        rest, owners = np.empty(audio.shape[:2], np.float32), np.empty(audio.shape, np.int32)
-        for index, (slots, heard, numbers) in enumerate(self._done):
-            audio[index] = slots[:-1].T
-            rest[index] = heard - slots.sum(0)
-            owners[index] = numbers
+        if len(self._done) == 1:  # as in a live run, where this is worth a short cut
+            ((slots, heard, owners),) = self._done
+            owners = owners.copy()
+        else:
+            slots, heard, owners = self._joined()
         keep = slice(max(0, -self._next), max(0, end - self._next))
-        self._next += rest.size
+        self._next += len(heard)
         self._done.clear()
-        finished = Finished(
-            start=self.sent,
-            audio=audio.reshape(-1, self._slots)[keep],
-            rest=rest.ravel()[keep],
-            owners=owners.reshape(-1, self._slots)[keep],
-        )
+        rest = heard - np.add.reduce(slots)
+        finished = Finished(start=self.sent, audio=slots[:-1].T[keep].copy(), rest=rest[keep], owners=owners[keep])
         self.sent += len(finished.rest)
         return finished
+
+    def _joined(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        nothing = np.zeros((self._slots + 1, 0), np.float32), np.zeros(0, np.float32), self._owners[:0]
+        slots, heard, owners = zip(nothing, *self._done, strict=True)
+        return np.concatenate(slots, axis=1), np.concatenate(heard), np.concatenate(owners)

@@ -18,7 +18,7 @@ class Profile:
     hops_per_update: int = 8  # a whole update is spread over this many
     partial_updates: int = 1  # for each injection
     plain: bool = False  # the paper's model: a source per microphone, no memory, no anchors, no second stage
-    filter_steps: tuple[int, int] = (3, 3)  # of the second stage, before and after absent talkers are turned down
+    filter_steps: tuple[int, int] = (2, 2)  # of the second stage, before and after absent talkers are turned down
     gating_hz: float = 4000  # above this, it takes no steps before, and the bins have no say in who is absent
 
     band_hz: tuple[float, float] = (250, 7200)  # this and the next two are the localiser's

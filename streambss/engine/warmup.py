@@ -1,8 +1,8 @@
 """Compiles or loads kernels before any sound comes, by running parts that are then thrown away.
 
-numba compiles one kernel at a time. So on a first start, other processes take the parts that the models do not need,
-and leave them in numba's cache: `python -m streambss.engine.warmup PART MICS`. Whatever they fail to leave there is
-compiled here after all.
+numba compiles one kernel at a time. So on a first start, other processes work through the parts from the far end, and
+leave them in numba's cache: `python -m streambss.engine.warmup MICS PART...`. This process finds there whatever they
+have finished, and compiles the rest.
 """
 
 import gc
@@ -26,36 +26,39 @@ from streambss.engine.stillness import Stillness
 from streambss.geometry.array import MicArray
 from streambss.geometry.steering import unit_vectors
 from streambss.kernels.compiling import announce_compiling
-from streambss.kernels.layout import WIDTH, aligned
+from streambss.kernels.layout import GROUP, WIDTH, aligned
+from streambss.localise.evidence import Evidence
 from streambss.localise.grid import Grid
 from streambss.localise.loudspeaker import Echo, Loudspeaker
 from streambss.localise.music import Music
+from streambss.localise.peaks import PeakFinder
+from streambss.localise.signatures import Signature
 from streambss.models.fullrank import Covariances, FullRankFilter
 from streambss.models.thread_pool import ThreadPool
 from streambss.speech.warmup import warm_up_speech
 
 RATE, HOP = 8000, 256  # any will do: only the number of microphones is compiled in
+MOST_HELPERS = 3
 
 
 def warm_up(core: Core, shape: tuple[int, int], *, speech: bool, playback: bool) -> None:
     """`core` is used up. It takes spectra of this `shape`, (mics, bins)."""
-    mics, parts = shape[0], [*["speech"] * speech, *["playback"] * playback, "input"]
-    others: dict[str, subprocess.Popen[bytes]] = {}
+    mics, extras = shape[0], [*["playback"] * playback, *["speech"] * speech]
+    parts, helpers = ["input", "votes", "search", *extras], list[subprocess.Popen[bytes]]()
 
     def share_out() -> None:
-        for part in parts[: _spare_cores()]:
+        backwards, count = [*reversed(parts), "second stage"], min(_spare_cores(), MOST_HELPERS)
+        for first in range(count):
             with suppress(OSError):
-                others[part] = _start(part, mics)
+                helpers.append(_start(backwards[first::count], mics))
 
     try:
         with announce_compiling(share_out):
             _warm_up_models(core, shape)
-        for part in sorted(parts, key=others.__contains__):
-            if part in others:
-                others[part].wait()
-            PARTS[part](mics)
+            for part in parts:
+                PARTS[part](mics)
     finally:
-        for process in others.values():
+        for process in helpers:
             process.kill()
             process.wait()
 
@@ -67,11 +70,15 @@ def _spare_cores() -> int:
     return (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1) - 1
 
 
-def _start(part: str, mics: int) -> subprocess.Popen[bytes]:
+def _start(parts: list[str], mics: int) -> subprocess.Popen[bytes]:
     """It imports from where this process does."""
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    command, nowhere = [sys.executable, "-P", "-m", __name__, part, str(mics)], subprocess.DEVNULL
+    command, nowhere = [sys.executable, "-P", "-m", __name__, str(mics), *parts], subprocess.DEVNULL
     return subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere, env=environment)
+
+
+def _ring(mics: int) -> MicArray:
+    return MicArray(0.05 * unit_vectors(np.arange(mics) * 360 / mics, 0))
 
 
 def _warm_up_models(core: Core, shape: tuple[int, int]) -> None:
@@ -83,28 +90,48 @@ def _warm_up_models(core: Core, shape: tuple[int, int]) -> None:
 
 
 def _warm_up_second_stage(mics: int) -> None:
-    """The models come to it last, and then find it in the cache if another process has begun with it."""
-    frames = Frames(0.01 * np.arange(3 * mics).reshape(mics, 3), np.ones(mics, bool), 10.0, WIDTH)
+    """For a helper: the models come to it last."""
+    frames = Frames(_ring(mics).positions, np.ones(mics, bool), 10.0, GROUP)
     stage = FullRankFilter(Covariances(frames.diffuse(), slots=1), frames.bin_hz, 0.1, np.inf, ThreadPool())
-    images, steps = aligned(2, 1, 2, WIDTH), (1, 1)
-    stage.separate(frames.frame, 1.0, aligned(1, 2, WIDTH), steps, frames.reference, images)
+    images, powers = aligned(2, GROUP // WIDTH, 2, WIDTH), aligned(GROUP // WIDTH, 2, WIDTH)
+    frames.decode(images, 1.0, np.zeros((2, GROUP), np.complex64), extend=False)
     stage.learn(frames.frame)
-    frames.decode(images, 1.0, np.zeros((2, WIDTH), np.complex64), extend=False)
+    stage.separate(frames.frame, 1.0, powers, (1, 1), frames.reference, images)
 
 
 @cache
 def _warm_up_input(mics: int) -> None:
     """What comes before the models, and the inverse STFT after them."""
-    array, window = MicArray(0.05 * unit_vectors(np.arange(mics) * 360 / mics, 0)), np.ones(HOP, np.float32)
-    hop = np.random.default_rng(0).standard_normal((mics, HOP), np.float32)
-    Health(array.positions, HOP, RATE).check(hop)
+    hop, window = np.random.default_rng(0).standard_normal((mics, HOP), np.float32), np.ones(HOP, np.float32)
+    Health(_ring(mics).positions, HOP, RATE).check(hop)
     Stillness(RATE, HOP).push(hop)
     overlap_add = OverlapAdd(mics - 1, window, HOP)
     overlap_add.expect(hop[0])
     overlap_add.add([StreamingStft(mics, window, RATE).push(hop)], np.ones(mics - 1, np.int32))
-    music = Music(array.positions, Grid.of(array, elevation=False), RATE, HOP, (250, 1000))
+
+
+@cache
+def _music(mics: int) -> tuple[Music, Grid]:
+    array = _ring(mics)
+    grid = Grid.of(array, elevation=False)
+    return Music(array.positions, grid, RATE, HOP, (250, 1000)), grid
+
+
+@cache
+def _warm_up_search(mics: int) -> None:
+    music, _ = _music(mics)
     music.listen(np.zeros((mics, music.reach), np.float32))
-    music.vote()
+
+
+@cache
+def _warm_up_votes(mics: int) -> None:
+    music, grid = _music(mics)
+    music.skip()
+    votes, finder = music.vote(), PeakFinder(grid)
+    signature = Signature(votes.vectors.shape[1], mics)
+    signature.learn(votes.vectors, votes.weights)
+    Evidence(music.vote([signature]), finder, grid)
+    finder.peak(np.intp(0), votes.fresh, votes, 0.0)
 
 
 @cache
@@ -118,14 +145,15 @@ def warm_up_playback() -> None:
 
 
 PARTS: dict[str, Callable[[int], None]] = {
-    "speech": lambda _: warm_up_speech(),
-    "playback": lambda _: warm_up_playback(),
+    "second stage": _warm_up_second_stage,
     "input": _warm_up_input,
+    "votes": _warm_up_votes,
+    "search": _warm_up_search,
+    "playback": lambda _: warm_up_playback(),
+    "speech": lambda _: warm_up_speech(),
 }
 
 if __name__ == "__main__":
     gc.disable()
-    if sys.argv[1] == "input":
-        _warm_up_second_stage(int(sys.argv[2]))
-    PARTS[sys.argv[1]](int(sys.argv[2]))
-    os._exit(0)  # the cache is written, and someone is waiting
+    for name in sys.argv[2:]:
+        PARTS[name](int(sys.argv[1]))

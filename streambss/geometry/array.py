@@ -230,7 +230,7 @@ class MicArray:
         self._refuse_transposed(*block.shape)
         count = block.shape[1]
         if has_device_layout(self, count):
-            return block[:, self.channels]
+            return block.take(self.channels, axis=1)
         if count == len(self):
             return block
         raise StreambssError(self._misfit(count))

@@ -29,7 +29,7 @@ def assign(
 
     The distribution's own `sharpness` is M; less trusts the priors more.
     `presence` (frames, K) holds for all bins, and a class is passed over where it is 0. `priors` and `masks` are
-    (blocks, frames, K, 16).
+    (blocks, frames, K, L).
     """
     P, mics, classes = scratch.packed, len(scratch.system), presence.shape[1]
     forms = scratch.classes

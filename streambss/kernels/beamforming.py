@@ -23,7 +23,7 @@ def steer(
     steering: np.ndarray,
     scratch: Scratch,
 ) -> None:
-    """The target's `steering` vector (blocks, 1, M, 2, 16), for the real `reference` row r (blocks, M, 16).
+    """The target's `steering` vector (blocks, 1, M, 2, L), for the real `reference` row r (blocks, M, L).
 
         N = sum_{k != target} weights_k R_k
         u = T_target r
@@ -71,12 +71,12 @@ def beamform(
     output: np.ndarray,
     scratch: Scratch,
 ) -> None:
-    """Filter the frames of `span` into `output` (blocks, frames, 2, 16).
+    """Filter the frames of `span` into `output` (blocks, frames, 2, L).
 
         C_t = sum_{k != target} (v_tk M / tr(R_k) + floor_tk) R_k
         y_t = a^H C_t^-1 z_t / (a^H C_t^-1 a)
 
-    `variances` are (blocks, frames, K, 16), and `floors` (frames, K). A class whose floor is 0 is left out.
+    `variances` are (blocks, frames, K, L), and `floors` (frames, K). A class whose floor is 0 is left out.
     """
     P, S, mics, classes = scratch.packed, scratch.system, len(scratch.system), R.shape[1]
     interference, scales = scratch.matrix, scratch.classes

@@ -1,4 +1,4 @@
-"""One update of the anchored online FastMNMF. All its steps are done for a block of 16 bins while that is in the cache.
+"""One update of the anchored online FastMNMF. All its steps are done for a block of bins while that is in the cache.
 
 In each bin, with x_t the frames, y_tm the model's variance in channel m, and a_n source n's steering vector:
 
@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from streambss.kernels.lanes import cload, inlined, kernel, load, power, sqrt, store, total, zeros
+from streambss.kernels.lanes import cload, inlined, kernel, load, power, prefetch, sqrt, store, total, zeros
 from streambss.kernels.layout import Size
 from streambss.kernels.matrices import invert_transposed
 from streambss.kernels.notation import Anchors, Factors, Memory, Scratch, Spatial
-from streambss.kernels.sources import fill_precisions, update_bases
+from streambss.kernels.sources import fill_precisions, spread_weights, update_bases
 from streambss.kernels.spatial import add_anchor, gather_covariances, ip_sweep, iss_step, load_diagonal, project
 
 ALL_COLUMNS = -1
@@ -51,23 +51,26 @@ def update_bins(
 
     With `column` at ALL_COLUMNS, IP updates all of Q; otherwise one ISS step updates that column of its inverse. The
     first `leaving` of `frames` go into the memory, and `count` is the frames' worth of the memory and the others
-    together. V (M (M + 1) / 2, M, 2, 16) and `work` (2, M, M, 2, 16) are working space. `lengths` (blocks, M, 16) gets
+    together. V (M (M + 1) / 2, M, 2, L) and `work` (2, M, M, 2, L) are working space. `lengths` (blocks, M, L) gets
     |a_m|^2 / M, for the columns a_m of Q's inverse.
     """
     X, P, Q, A = spatial
     W = factors.W
     past, past_bases = memory
-    psd, precisions, terms = scratch
-    none = np.intp(0)  # a literal 0 would have the helper compiled once more
+    precisions = scratch.precisions
+    spread_weights(factors.G, scratch, mics)
     for b in range(*blocks):
-        fill_precisions(factors, used, frames, (none, len(frames)), b, none, psd, precisions, mics, bases)
+        for t in frames:
+            prefetch(X, (b, t), mics + mics)
+        fill_precisions(factors, used, frames, b, scratch, mics, bases)
         # Steps 1 and 2.
         if leaving:
             _scale(past[b], forgetting, mics)
-            gather_covariances(X[b], precisions, frames[:leaving], past[b], mics)
-        for pair in range(len(V)):
-            store(V, (pair,), cload(past, (b, pair), mics))
-        gather_covariances(X[b], precisions[leaving:], frames[leaving:], V, mics)
+        for staying in range(2):
+            sums, first, last = (V, leaving, len(frames)) if staying else (past[b], 0, leaving)
+            for pair in range(len(V) if staying else 0):
+                store(V, (pair,), cload(past, (b, pair), mics))
+            gather_covariances(X[b], precisions[first:], frames[first:last], sums, mics)
         for n in used:
             weights = anchors.weights[b, n]
             if weights[0] + weights[1] > 0:  # an anchored source has a weight in every channel but its own
@@ -77,7 +80,7 @@ def update_bins(
         if column == ALL_COLUMNS:
             ip_sweep(Q[b], A[b], V, count, mics)
         else:
-            iss_step(Q[b], V, column, count, work, mics)
+            iss_step(Q[b], V, column, count, work[0], mics)
 
         # Step 4. Q's scale is free: keep its rows at unit mean power, and let W make up for it.
         scale = total(zeros(mics))
@@ -97,7 +100,7 @@ def update_bins(
         for m in range(len(mics)):
             store(lengths, (b, m), total(power(cload(A, (b, m), mics))) / len(mics))
         project(X, Q, P, frames, (b, b + 1), mics)
-        update_bases(P, factors, past_bases, chosen, frames, leaving, forgetting, b, precisions, terms, mics, bases)
+        update_bases(P, factors, past_bases, chosen, frames, leaving, forgetting, b, scratch, mics, bases)
 
 
 @inlined

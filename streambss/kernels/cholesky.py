@@ -1,6 +1,6 @@
 """Positive definite systems of any size, one per lane. Sizes are run-time values, so one compilation serves all.
 
-A system [A | B] is a complex array (rows, columns, 2, 16). Only A's upper triangle is read. Columns are worked on
+A system [A | B] is a complex array (rows, columns, 2, L). Only A's upper triangle is read. Columns are worked on
 in tiles of four, so the array's width is a multiple of that.
 """
 

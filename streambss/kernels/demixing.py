@@ -5,8 +5,8 @@ With P_ftm = |q_fm^H x_ft|^2 and the source's variance y_ftm, the cost over T fr
     sum_ftm (P_ftm / y_ftm + log y_ftm) - T sum_f log |det Q_f|^2
 
 The first sum is called the misfit here. This is FastMNMF with g held at the identity, so the steps are those of
-`sources.py` and `spatial.py`. Bins come in blocks of 16: X is (blocks, T, M, 2, 16), P (blocks, T, M, 16) and
-Q (blocks, M, M, 2, 16). `used` lists the sources in the model, and `frames` the frames to read.
+`sources.py` and `spatial.py`. Bins come in blocks of L: X is (blocks, T, M, 2, L), P (blocks, T, M, L) and
+Q (blocks, M, M, 2, L). `used` lists the sources in the model, and `frames` the frames to read.
 """
 
 from typing import Any
@@ -30,7 +30,7 @@ from streambss.kernels.lanes import (
 from streambss.kernels.layout import Size
 from streambss.kernels.matrices import TINY, invert_transposed
 from streambss.kernels.notation import Factors, Scratch, Spatial
-from streambss.kernels.sources import fill_precisions, update_bases
+from streambss.kernels.sources import fill_precisions, spread_weights, update_bases
 from streambss.kernels.spatial import gather_covariances, ip_sweep, iss_step, load_diagonal, project
 
 TILE = 32  # frames that are summed in float32 before the sum goes on in float64
@@ -72,10 +72,11 @@ def measure_misfit(
 ) -> float:
     """The negative log-likelihood, but for Q's determinants."""
     misfit = 0.0
+    spread_weights(factors.G, scratch, mics)
     for b in range(len(P)):
         for first in range(0, len(frames), TILE):
             some = frames[first : first + TILE]
-            fill_precisions(factors, used, some, (0, len(some)), b, 0, scratch.psd, scratch.precisions, mics, bases)
+            fill_precisions(factors, used, some, b, scratch, mics, bases)
             misfit += _misfit(P, b, some, scratch.precisions, mics)
     return misfit
 
@@ -95,12 +96,12 @@ def refit_bases(
 ) -> None:
     """w_kf <- w_kf sqrt(sum_t (h_kt P_ft / y_ft^2) / sum_t (h_kt / y_ft)) (Kitamura, Algorithm 1, line 3).
 
-    This updates the `chosen` sources in the range `blocks`. `no_past` is a memory (blocks, N, 2, K, 16) of zeros.
+    This updates the `chosen` sources in the range `blocks`. `no_past` is a memory (blocks, N, 2, K, L) of zeros.
     """
-    psd, precisions, terms = scratch
+    spread_weights(factors.G, scratch, mics)
     for b in range(*blocks):
-        fill_precisions(factors, used, frames, (0, len(frames)), b, 0, psd, precisions, mics, bases)
-        update_bases(P, factors, no_past, chosen, frames, 0, 0.0, b, precisions, terms, mics, bases)
+        fill_precisions(factors, used, frames, b, scratch, mics, bases)
+        update_bases(P, factors, no_past, chosen, frames, 0, 0.0, b, scratch, mics, bases)
 
 
 @kernel
@@ -126,13 +127,14 @@ def demix_bins(
         V_m = mean_t x_t x_t^H / y_tm,    q_m <- (Q V_m)^-1 e_m,    q_m <- q_m / sqrt(q_m^H V_m q_m)
 
     With `use_iss`, one ISS step for each column (Fujiwara et al., eq. 5 and 6) uses the same V_m. `variances`
-    (blocks, T, rows, 16) replaces the model's y in the first rows; it may have none. V and `work` are working space.
+    (blocks, T, rows, L) replaces the model's y in the first rows; it may have none. V and `work` are working space.
     """
     X, P, Q, A = spatial
-    psd, precisions, _ = scratch
+    precisions = scratch.precisions
+    spread_weights(factors.G, scratch, mics)
     count = float(len(frames))
     for b in range(*blocks):
-        fill_precisions(factors, used, frames, (0, len(frames)), b, 0, psd, precisions, mics, bases)
+        fill_precisions(factors, used, frames, b, scratch, mics, bases)
         for m in range(variances.shape[2]):
             for j in range(len(frames)):
                 store(precisions, (j, m), 1 / load(variances, (b, frames[j], m)))
@@ -142,7 +144,7 @@ def demix_bins(
         load_diagonal(V, mics)
         if use_iss:
             for column in range(len(mics)):
-                iss_step(Q[b], V, column, count, work, mics)
+                iss_step(Q[b], V, column, count, work[0], mics)
         else:
             ip_sweep(Q[b], A[b], V, count, mics)
         invert_transposed(Q[b], A[b], work[0], mics)
@@ -152,7 +154,7 @@ def demix_bins(
 
 @kernel
 def sum_over_bins(P: np.ndarray, sums: np.ndarray, mics: Size) -> None:
-    """Sum P over the blocks into `sums` (T, M, 16). The caller sums the lanes."""
+    """Sum P over the blocks into `sums` (T, M, L). The caller sums the lanes."""
     sums[:] = 0
     for b in range(len(P)):
         for t in range(len(sums)):

@@ -1,7 +1,7 @@
 """A partitioned-block frequency-domain Kalman filter (Kuech, Mabande and Enzner 2014), for several microphones.
 
 A transform covers about two blocks of samples, and has F bins (`kernels/fourier.py`). Tap k of K is one partition of
-one playback channel. A real array ends in F, and a complex one in (F / 16, 2, 16):
+one playback channel. A real array ends in F, and a complex one in (F / L, 2, L), for L lanes:
 
     X  (K, ...)     the playback's spectra, each partition one block older than the one before
     Z  (K, F)       the power of the same frames under a taper

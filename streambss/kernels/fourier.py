@@ -1,18 +1,18 @@
 """The echo canceller's Fourier transform, straight to and from lanes. `echo/transform.py` makes the tables.
 
-It is the odd-frequency DFT of L real samples, whose L / 2 complex bins fill whole blocks:
+It is the odd-frequency DFT of N real samples, whose N / 2 complex bins fill whole blocks of L lanes:
 
-    X_k = sum_t x_t exp(-2 pi j (k + 1/2) t / L)
+    X_k = sum_t x_t exp(-2 pi j (k + 1/2) t / N)
 
-With L = 16 R, t = R a + b and k = 16 c + lane, that is a transform over a for each b, and then one over b in each lane:
+With N = L R, t = R a + b and k = L c + lane, that is a transform over a for each b, and then one over b in each lane:
 
     A_b = twiddles_b sum_a x_t basis_a,    X_c = sum_b A_b exp(-2 pi j b c / R)
 
-    basis     (16, 2, 16)      exp(-2 pi j (lane + 1/2) a / 16)
-    twiddles  (R, 2, 16)       exp(-2 pi j (lane + 1/2) b / L)
+    basis     (L, 2, L)        exp(-2 pi j (lane + 1/2) a / L)
+    twiddles  (R, 2, L)        exp(-2 pi j (lane + 1/2) b / N)
     picks     (sums, terms)    the second transform, as weighted sums of earlier rows of `work`
     factors   (sums, terms, 2) their complex weights
-    frame     (L,), work (rows, 2, 16)   scratch
+    frame     (N,), work (rows, 2, L)   scratch
 """
 
 import numpy as np
@@ -75,7 +75,7 @@ def inverse(
     work: np.ndarray,
     sound: np.ndarray,
 ) -> None:
-    """The same steps backwards, with the basis transposed and times 2 / L. `sound` gets the samples from `start` on."""
+    """The same steps backwards, with the basis transposed and times 2 / N. `sound` gets the samples from `start` on."""
     stride, blocks = len(twiddles), spectra.shape[1]
     placed = frame[start:]
     for row in range(len(sound)):

@@ -8,7 +8,7 @@ from streambss.kernels.layout import WIDTH
 
 @kernel
 def gather(spectra: np.ndarray, scale: float, row: int, x: np.ndarray) -> None:
-    """Write `spectra` (channels, frames, bins), times `scale`, into x (blocks, frames, rows, 2, 16) from `row` on."""
+    """Write `spectra` (channels, frames, bins), times `scale`, into x (blocks, frames, rows, 2, L) from `row` on."""
     for m in range(len(spectra)):
         for t in range(spectra.shape[1]):
             for b in range(len(x)):
@@ -19,7 +19,7 @@ def gather(spectra: np.ndarray, scale: float, row: int, x: np.ndarray) -> None:
 
 @kernel
 def whiten(W: np.ndarray, x: np.ndarray, first: int, white: np.ndarray) -> None:
-    """white_(first + t) = W x_t, for real W (blocks, M, M, 16) and frames (blocks, frames, M or more, 2, 16)."""
+    """white_(first + t) = W x_t, for real W (blocks, M, M, L) and frames (blocks, frames, M or more, 2, L)."""
     for b in range(len(x)):
         for t in range(x.shape[1]):
             for i in range(W.shape[1]):
@@ -31,7 +31,7 @@ def whiten(W: np.ndarray, x: np.ndarray, first: int, white: np.ndarray) -> None:
 
 @kernel
 def pool_shares(spectra: np.ndarray, edges: np.ndarray, powers: np.ndarray, shares: np.ndarray) -> None:
-    """Each source's share (blocks, 1, N, 16) of the power of `spectra` (N, bins) between each two of `edges`.
+    """Each source's share (blocks, 1, N, L) of the power of `spectra` (N, bins) between each two of `edges`.
 
     What is not finite counts as 0. `powers` (N,) is scratch.
     """

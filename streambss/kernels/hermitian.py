@@ -1,7 +1,7 @@
 """Hermitian matrices of any size, one per lane, packed into real rows so that sums and quadratic forms are cheap.
 
 For i < j, row i M + j holds the real part of entry (i, j), and row j M + i its imaginary part. Zero rows fill the
-last tile. Frames z are (blocks, frames, M or more, 2, 16), and K matrices are (blocks, K, rows, 16).
+last tile. Frames z are (blocks, frames, M or more, 2, L), and K matrices are (blocks, K, rows, L).
 """
 
 from typing import Any, NamedTuple
@@ -31,11 +31,11 @@ from streambss.kernels.matrices import TINY
 class Scratch(NamedTuple):
     """Working space for the kernels on packed matrices. It also tells them M."""
 
-    packed: np.ndarray  # (1, rows, 16)
-    matrix: np.ndarray  # (1, 1, rows, 16)
-    classes: np.ndarray  # (2 K, 16)
-    system: np.ndarray  # (M, 2 M', 2, 16), where M' is M in whole tiles
-    solution: np.ndarray  # (M, M', 2, 16)
+    packed: np.ndarray  # (1, rows, L)
+    matrix: np.ndarray  # (1, 1, rows, L)
+    classes: np.ndarray  # (2 K, L)
+    system: np.ndarray  # (M, 2 M', 2, L), where M' is M in whole tiles
+    solution: np.ndarray  # (M, M', 2, L)
 
 
 def scratch_for(mics: int, classes: int) -> Scratch:
@@ -108,7 +108,7 @@ def accumulate(
 ) -> None:
     """sums_k <- keep_k sums_k + sum_t w_tk z_t z_t^H over `span`.
 
-    `weights` are (blocks, frames, K, 16), and 0 in all lanes or in none.
+    `weights` are (blocks, frames, K, L), and 0 in all lanes or in none.
     """
     for b in range(len(z)):
         for k in range(len(keeps)):

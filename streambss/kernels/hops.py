@@ -1,4 +1,4 @@
-"""The small loops of each hop: input checks, STFT buffers and scaling.
+"""The small loops of each hop: input checks and STFT buffers.
 
 As NumPy calls they would cost a small array more than its models do. A `hop` is (mics, samples).
 """
@@ -6,9 +6,7 @@ As NumPy calls they would cost a small array more than its models do. A `hop` is
 import numpy as np
 
 from streambss.kernels.decorators import loop_kernel as loop_kernel
-from streambss.kernels.layout import WIDTH
 
-LOUDEST = 4  # times the mixture's power in the same frame. Sources may cancel a little, but not by more than this
 JUMP = 50  # times a hop's mean deviation: no sound moves a hop's mean this far from the offset
 COPY = 1 - 1e-9  # a squared correlation above this takes the same signal, since real microphones have their own noise
 SOUND, SILENT = -1, -2  # in place of the microphone that one repeats
@@ -20,7 +18,8 @@ def peak(hop: np.ndarray) -> float:
     most = np.int32(0)
     for channel in range(len(hop)):
         for i in range(hop.shape[1]):
-            most = max(most, np.int32(hop[channel, i] & 0x7FFFFFFF))
+            magnitude = np.int32(hop[channel, i] & 0x7FFFFFFF)
+            most = magnitude if magnitude > most else most
     return float(np.int32(most).view(np.float32))
 
 
@@ -112,43 +111,6 @@ def overlap_add(
 
 
 @loop_kernel
-def split_parts(spectra: np.ndarray, parts: np.ndarray) -> float:
-    """Write the real and imaginary parts (2, M, bins) at unit power, and return the level that was divided out."""
-    power = 0.0
-    for m in range(len(spectra)):
-        for f in range(parts.shape[2]):
-            power += np.float64(spectra[m, f].real) ** 2 + np.float64(spectra[m, f].imag) ** 2
-    level = np.sqrt(power / (len(spectra) * parts.shape[2]))
-    if level < 1e-30:
-        return 0.0
-    scale = np.float32(1 / level)
-    for m in range(len(spectra)):
-        for f in range(parts.shape[2]):
-            parts[0, m, f], parts[1, m, f] = spectra[m, f].real * scale, spectra[m, f].imag * scale
-    return level
-
-
-@loop_kernel
-def join_parts(images: np.ndarray, level: float, heard: np.ndarray, spectra: np.ndarray) -> None:
-    """Write `images` (N, blocks, 2, 16), times `level`, into the first bins of `spectra`, none far louder than `heard`.
-
-    A model that has fitted a steady tone can split what follows into huge images that cancel only in their sum.
-    """
-    most = 0.0
-    for value in heard:
-        most += LOUDEST * (np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
-    for n in range(len(spectra)):
-        energy = 1e-200
-        for b in range(images.shape[1]):
-            for lane in range(WIDTH):
-                energy += np.float64(images[n, b, 0, lane]) ** 2 + np.float64(images[n, b, 1, lane]) ** 2
-        gain = min(level, np.sqrt(most / energy))
-        for b in range(images.shape[1]):
-            for lane in range(WIDTH):
-                spectra[n, WIDTH * b + lane] = complex(images[n, b, 0, lane] * gain, images[n, b, 1, lane] * gain)
-
-
-@loop_kernel
 def follow_bands(
     spectra: np.ndarray, share: float, pace: float, means: np.ndarray, smoothed: np.ndarray
 ) -> tuple[float, float, float]:
@@ -169,5 +131,6 @@ def follow_bands(
             ratio += power / (means[band, f] + 1e-300) / means.shape[1]
             means[band, f] = (1 - share) * means[band, f] + share * power
         level = smoothed[band] = smoothed[band] + pace * (ratio - smoothed[band]) if pace else 1.0
-        sudden, highest, lowest = max(sudden, ratio), max(highest, level), min(lowest, level)
+        sudden = ratio if ratio > sudden else sudden
+        highest, lowest = level if level > highest else highest, level if level < lowest else lowest
     return sudden, highest, lowest

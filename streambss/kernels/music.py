@@ -9,7 +9,7 @@ A bin's `fit` is the greatest |a^H u|^2 of any direction, and its `dominance` is
 Both are 1 for a single plane wave. The kernels run in this order: `cut_snapshots`, (an FFT), `balance`, (whitening),
 `principal_vectors`, `scan`, `weigh_bins`, `tally`, `share_votes`.
 
-Shapes count M microphones, S snapshots and T frames. Bins are a plain axis, or blocks of 16. Terms such as 1e-200 only
+Shapes count M microphones, S snapshots and T frames. Bins are a plain axis, or blocks of L. Terms such as 1e-200 only
 keep quotients finite and sums clear of denormal numbers.
 """
 
@@ -20,7 +20,10 @@ import numpy as np
 
 from streambss.kernels.decorators import loop_kernel
 from streambss.kernels.lanes import (
+    add_sums,
+    assume_tail,
     cload,
+    cload_column,
     conj,
     czeros,
     imag,
@@ -28,17 +31,20 @@ from streambss.kernels.lanes import (
     join,
     kernel,
     load,
+    load_column,
     maximum,
     power,
+    prefetch,
     real,
     spread,
     sqrt,
     store,
+    store_column,
     total,
     where_above,
     zeros,
 )
-from streambss.kernels.layout import Size, size
+from streambss.kernels.layout import WIDTH, Size, size
 from streambss.kernels.matrices import TINY
 
 AUDIBLE = 3  # times the noise floor: 5 dB, which steady noise seldom reaches
@@ -48,7 +54,8 @@ SETTLING_FRAMES = 6  # of sound, before the noise floor is measured
 ECHO_SMOOTHING = 0.25  # a bin's power over the last four frames or so stands for its reverberation
 POWER_SMOOTHING = 0.2  # of the power whose minimum is the noise floor, so that one chance dip does not set it
 POWER_STEPS = 3  # of the power method. It converges fast in the bins that matter, where one eigenvalue dominates
-TILE = 4  # directions that are summed side by side. Arrays over directions are padded to whole tiles with zeros
+AHEAD = 6  # steering vectors, by which the search asks for memory before it is needed
+TILE = 8  # directions that are summed side by side. Arrays over directions are padded to whole tiles with zeros
 ROWS = size(TILE)
 
 # The odds that a bin points the wrong way are modelled as ODDS (misfit^2 spill)^SHAPE_EXPONENT / onset^ONSET_EXPONENT.
@@ -144,14 +151,16 @@ def weigh_bins(
         for f in range(power.shape[1]):
             heard += power[t, f]
         sounding = sounding + 1 if heard > 0 else 0
+        smoothing = POWER_SMOOTHING if sounding * POWER_SMOOTHING > 1 else 1 / (sounding or 1)
         for f in range(power.shape[1]):
             now = power[t, f]
-            onset = min(max(now / (echo[f] + 1e-200), LEAST_ONSET), MOST_ONSET)
+            onset = now / (echo[f] + 1e-200)
+            onset = LEAST_ONSET if onset < LEAST_ONSET else MOST_ONSET if onset > MOST_ONSET else onset
             echo[f] += ECHO_SMOOTHING * (last[f] - echo[f]) + 1e-200
-            smooth[f] += max(POWER_SMOOTHING, 1 / max(sounding, 1)) * (now - smooth[f]) + 1e-200
+            smooth[f] += smoothing * (now - smooth[f]) + 1e-200
             last[f] = now
             if sounding >= SETTLING_FRAMES:
-                floor[f] = min(floor[f] * FLOOR_RISE, smooth[f])
+                floor[f] = smooth[f] if smooth[f] < floor[f] * FLOOR_RISE else floor[f] * FLOOR_RISE
             misfit, spill = CEILING - fit[t, f], CEILING - dominance[t, f]
             odds = ODDS * math.exp(
                 SHAPE_EXPONENT * math.log(misfit * misfit * spill) - ONSET_EXPONENT * math.log(onset)
@@ -185,8 +194,8 @@ def tally(
 def principal_vectors(X: np.ndarray, stride: int, U: np.ndarray, dominance: np.ndarray, mics: Size) -> None:
     """Each local covariance's leading eigenvector, by the power method: u <- C u / |C u|, from the newest snapshot.
 
-    C u = sum_s x_s (x_s^H u), so C is never formed. X is (S, blocks, M, 2, 16), and covariance t covers the snapshots
-    from `stride` t on, as many as fit for every t. Writes U (blocks, T, M, 2, 16) and `dominance` (T, blocks, 16).
+    C u = sum_s x_s (x_s^H u), so C is never formed. X is (S, blocks, M, 2, L), and covariance t covers the snapshots
+    from `stride` t on, as many as fit for every t. Writes U (blocks, T, M, 2, L) and `dominance` (T, blocks, L).
     """
     frames = U.shape[1]
     span = len(X) - stride * (frames - 1)
@@ -208,13 +217,13 @@ def principal_vectors(X: np.ndarray, stride: int, U: np.ndarray, dominance: np.n
 
 
 @inlined
-def _note(spectra: np.ndarray, b: int, t: int, directions: int, place: int, match: Any, leader: Any) -> Any:
+def _note(spectra: np.ndarray, b: int, directions: int, place: int, match: Any, leader: Any, frames: Size) -> Any:
     """Keep the best match in a place's direction. `leader` is the best match so far, joined with its place."""
     if place < directions:
-        store(spectra, (b, t, place), match)
+        store(spectra, (b, place), match)
     else:
-        store(spectra, (b, t, place % directions), maximum(match, load(spectra, (b, t, place % directions))))
-    return where_above(match, real(leader), join(match, place), leader)
+        store(spectra, (b, place % directions), maximum(match, load(spectra, (b, place % directions), frames)))
+    return join(maximum(match, real(leader)), where_above(match, real(leader), place, imag(leader)))
 
 
 @kernel
@@ -228,47 +237,69 @@ def scan(
     fit: np.ndarray,
     best: np.ndarray,
     mics: Size,
+    frames: Size,
 ) -> None:
     """Evaluate |a^H u|^2 at every place: each of the `directions` at the first distance, then each at the next.
 
     Plane waves from opposite sides have conjugate steering vectors, and share all their products. Each row of `pairs`
-    is a place, rising, and its opposite or -1. `steering` (blocks, pairs, M, 2, 16) holds conj(a) of the first.
-    `fit` gets the greatest value and `best` its place, both (T, blocks, 16). With the greatest value in each direction
-    as its match, `spectra` (blocks, T, directions, 16) gets the MUSIC spectrum over its peak, sharpened:
+    is a place, rising, and its opposite or -1. `steering` (blocks, pairs, M, 2, L) holds conj(a) of the first.
+    `fit` gets the greatest value and `best` its place, both (T, blocks, L). With the greatest value in each direction
+    as its match, `spectra` (blocks, directions, T, L) gets the MUSIC spectrum over its peak, sharpened:
 
         ((1 + slack - fit) / (1 + slack - match))^4
+
+    `frames` is T as a compile-time constant. All frames share each fetch of a steering vector.
     """
+    assume_tail(U, (len(frames), len(mics), 2, WIDTH))
+    assume_tail(steering, (len(mics), 2, WIDTH))
+    assume_tail(spectra, (len(frames), WIDTH))
     for b in range(len(U)):
-        for t in range(U.shape[1]):
-            u, leader = cload(U, (b, t), mics), total(czeros(mics))
-            for d in range(len(pairs)):
-                a = cload(steering, (b, d), mics)
-                even, odd = total(real(a) * u), total(imag(a) * u)
-                odd = join(0 - imag(odd), real(odd))
-                leader = _note(spectra, b, t, directions, pairs[d, 0], power(even + odd), leader)
-                if pairs[d, 1] >= 0:
-                    leader = _note(spectra, b, t, directions, pairs[d, 1], power(even - odd), leader)
-            store(fit, (t, b), real(leader))
-            store(best, (t, b), imag(leader))
-            for d in range(directions):
-                ratio = (1 + slack - real(leader)) / (1 + slack - load(spectra, (b, t, d)))
-                store(spectra, (b, t, d), (ratio * ratio) * (ratio * ratio))
+        leader = czeros(frames)
+        for d in range(len(pairs)):
+            prefetch(steering, (b, d + AHEAD), mics + mics)
+            even = odd = czeros(frames)
+            for m in range(len(mics)):
+                u = cload_column(U, (b, 0, m), frames)
+                even += load(steering, (b, d, m, 0)) * u
+                odd += load(steering, (b, d, m, 1)) * u
+            odd = join(0 - imag(odd), real(odd))
+            leader = _note(spectra, b, directions, pairs[d, 0], power(even + odd), leader, frames)
+            if pairs[d, 1] >= 0:
+                leader = _note(spectra, b, directions, pairs[d, 1], power(even - odd), leader, frames)
+        store_column(fit, (0, b), real(leader))
+        store_column(best, (0, b), imag(leader))
+        for d in range(directions):
+            ratio = (1 + slack - real(leader)) / (1 + slack - load(spectra, (b, d), frames))
+            store(spectra, (b, d), (ratio * ratio) * (ratio * ratio))
 
 
 @kernel
-def share_votes(spectra: np.ndarray, weights: np.ndarray, prior: np.ndarray, votes: np.ndarray) -> None:
+def share_votes(
+    spectra: np.ndarray, weights: np.ndarray, prior: np.ndarray, shares: np.ndarray, votes: np.ndarray, frames: Size
+) -> None:
     """One EM step for the mixture of directions: votes_d += sum over bins of weight p_d / sum_e p_e prior_e.
 
-    p is a bin's sharpened MUSIC spectrum, from `spectra` (blocks, T, directions, 16), and `prior` is (directions,).
-    Each row of `weights` (rows, T, blocks, 16) goes to a row of `votes` (rows, directions, 16). The caller sums its
-    lanes, and multiplies by prior_d.
+    p is a bin's sharpened MUSIC spectrum, from `spectra` (parts, blocks, directions, T, L), and `prior` is
+    (directions,). Each row of `weights` (rows, parts, T, bins) goes to a row of `votes` (rows, directions), which the
+    caller multiplies by prior_d. `shares` (parts, T, rows, L) is scratch.
     """
-    for b in range(len(spectra)):
-        for t in range(spectra.shape[1]):
-            masses = zeros(ROWS) + TINY
-            for d in range(0, len(prior), TILE):
-                masses += load(spectra, (b, t, d), ROWS) * spread(prior, (d,), ROWS)
-            for row in range(len(votes)):
-                share = load(weights, (row, t, b)) / total(masses)
+    assume_tail(spectra, (len(frames), WIDTH))
+    parts = len(spectra)
+    for b in range(spectra.shape[1]):
+        for part in range(parts):
+            for t in range(len(frames)):
+                masses = zeros(ROWS) + TINY
                 for d in range(0, len(prior), TILE):
-                    store(votes, (row, d), load(votes, (row, d), ROWS) + share * load(spectra, (b, t, d), ROWS))
+                    masses += load_column(spectra, (part, b, d, t), ROWS) * spread(prior, (d,), ROWS)
+                for row in range(len(votes)):
+                    store(shares, (part, t, row), load(weights, (row, part, t, WIDTH * b)) / total(masses))
+        for d in range(0, len(prior), TILE):
+            for part in range(parts):
+                for t in range(len(frames)):
+                    prefetch(spectra, (part, b + 1, d, TILE * t), ROWS)
+            for row in range(len(votes)):
+                sums = zeros(ROWS)
+                for part in range(parts):
+                    for t in range(len(frames)):
+                        sums += load_column(spectra, (part, b, d, t), ROWS) * load(shares, (part, t, row))
+                add_sums(votes, (row, d), sums)

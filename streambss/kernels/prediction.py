@@ -1,11 +1,11 @@
 """Weighted prediction error (Nakatani et al. 2010): late reverberation is what earlier frames predict of this one.
 
-Arrays are float32. A block is 16 bins, and a complex array ends in (2, 16): real parts, then imaginary parts. A row is
+Arrays are float32. A block is L bins, and a complex array ends in (2, L): real parts, then imaginary parts. A row is
 one microphone's block in one frame. A tile is 4 rows, and "M in whole tiles" is the M microphones rounded up to that.
 
-One block's frames x are (frames, M, 2, 16). Frame t's past, x~_t, is the `order` rows of x that end with frame
+One block's frames x are (frames, M, 2, L). Frame t's past, x~_t, is the `order` rows of x that end with frame
 t - `delay`. They are consecutive in memory, and need not be whole frames: `order` counts taps over all microphones,
-and is a multiple of 4. The block's filter G is (order, M in whole tiles, 2, 16), and the dry frame is
+and is a multiple of 4. The block's filter G is (order, M in whole tiles, 2, L), and the dry frame is
 
     z_t = x_t - G^T x~_t
 
@@ -27,8 +27,8 @@ def correlate(
 ) -> None:
     """S <- keep S + sum_t w_t conj(x~_t) [x~_t; x_t]^T over the frames of `span`, for one block.
 
-    `weights` (frames, 16) holds w_t, the inverse of the dry frame's estimated power. S = [R | P] is (order, order + M
-    in whole tiles, 2, 16): R correlates the past with itself, and P with the frame. Only R's upper triangle is valid.
+    `weights` (frames, L) holds w_t, the inverse of the dry frame's estimated power. S = [R | P] is (order, order + M
+    in whole tiles, 2, L): R correlates the past with itself, and P with the frame. Only R's upper triangle is valid.
     """
     order, back = len(S), (delay - 1) * x.shape[1] + len(S)
     for first in range(span[0], span[1], CHUNK):
@@ -61,7 +61,7 @@ def subtract_prediction(
 ) -> None:
     """z_t = x_t - G^T x~_t over `span`, and its mean power over microphones. Every array leads with blocks.
 
-    z (blocks, frames, M in whole tiles, 2, 16) and `powers` (blocks, frames, 16) begin with the span's first frame.
+    z (blocks, frames, M in whole tiles, 2, L) and `powers` (blocks, frames, L) begin with the span's first frame.
     z's rows from M on mean nothing.
     """
     mics, order = x.shape[2], G.shape[1]

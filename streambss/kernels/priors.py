@@ -1,13 +1,13 @@
 """The prior of each source's variance v in the second stage's Wiener filter, and the weights with which it learns.
 
-These rules are tuned heuristics, and have no published source. Bins come in blocks of 16, and arrays are
-(blocks, N, 16) unless stated. `used` lists the sources in the model, the last of which is the rest. Terms such as
+These rules are tuned heuristics, and have no published source. Bins come in blocks of L, and arrays are
+(blocks, N, L) unless stated. `used` lists the sources in the model, the last of which is the rest. Terms such as
 1e-15 only keep quotients finite and products clear of denormal numbers.
 """
 
 import numpy as np
 
-from streambss.kernels.lanes import kernel, lane_sum, load, minimum, sqrt, store
+from streambss.kernels.lanes import item, kernel, lane_sum, load, maximum, minimum, sqrt, store
 
 REST_WEIGHT = 0.03  # FastMNMF's rest is mostly reverberation, which should go to the talkers
 CARRIED = 0.4  # of the last frame's variances, as reverberation would carry them
@@ -36,7 +36,7 @@ def set_prior(
 
     For the rest, the first term is multiplied by REST_WEIGHT, and the noise floor is added.
 
-    `history` (blocks, 4, 16) follows each bin. Its smoothed and usual powers are running means of p, with the
+    `history` (blocks, 4, L) follows each bin. Its smoothed and usual powers are running means of p, with the
     coefficients `smoothing` and `usual_smoothing`. Its noise floor is the minimum of the smoothed power, and rises by
     the factor `floor_rise` each frame. Its worth for learning is p / (p + QUIET usual). Each frame has a scale of its
     own, and `rescale` brings powers from the last frame's to this one's.
@@ -103,9 +103,10 @@ def gate_absent(
         all_wins += presence[1, n]
     for i in range(len(used) - 1):
         n = used[i]
-        presence[0, n] = max(presence[1, n] / all_wins, forgetting * presence[0, n])
+        now, before = presence[1, n] / all_wins, forgetting * presence[0, n]
+        presence[0, n] = present = before if before > now else now
         for b in range(len(powers)):
-            gate = min(max(presence[0, n] / PRESENT, least_gates[b]), 1.0)
+            gate = minimum(maximum(present / PRESENT, item(least_gates, b)), 1)
             store(prior, (b, n), load(prior, (b, n)) * gate)
             store(v, (b, n), load(v, (b, n)) * gate)
 

@@ -79,7 +79,7 @@ def distrust(
         odds = (DISTRUST min(share, 1))^4 + min(ratio / EVEN_RATIO, MOST_RATIO)^2 likelihood
         likelihood = ((1 + slack - fit) / (1 + slack - max_s |s^H u|^2))^4
 
-    U (blocks, T, M, 2, 16) and `fit` (T, bins) are as in `kernels.music`. `signatures` (bins, S, M) holds conj(s), and
+    U (blocks, T, M, 2, L) and `fit` (T, bins) are as in `kernels.music`. `signatures` (bins, S, M) holds conj(s), and
     `bands` (bins,) each bin's index in `shares` and `ratios`.
     """
     for f in range(len(signatures)):

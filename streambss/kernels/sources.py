@@ -12,22 +12,29 @@ The cost is sum (P / y + log y). Majorisation-minimisation gives steps that neve
 
 With g at the identity these are ILRMA's (Kitamura, Algorithm 1, lines 3 and 4).
 
-Bins come in blocks of 16. P is (blocks, T, M, 16), W (blocks, N, K, 16), H (T, N, K) and G (N, M). `used` lists the
+Bins come in blocks of L. P is (blocks, T, M, L), W (blocks, N, K, L), H (T, N, K) and G (N, M). `used` lists the
 sources in the model, `chosen` those to update, and `frames` the frames to read. Scratch rows follow these lists.
+A numerator and its denominator travel together, as the real and imaginary parts of one value.
 """
 
 import numpy as np
 
 from streambss.kernels.lanes import (
+    assume_tail,
+    cload,
+    imag,
     inlined,
+    item,
+    join,
     kernel,
     load,
     maximum,
+    part_of,
     prefetch,
+    real,
     spread,
     sqrt,
     store,
-    store_sums,
     total,
     zeros,
 )
@@ -38,112 +45,60 @@ from streambss.kernels.notation import Factors, Scratch
 # return, and keep products away from denormal numbers, which are slow.
 VARIANCE_FLOOR = 1e-12
 FACTOR_FLOOR = 1e-10
-TILE = 10  # frames that share each fetch of W
+
+
+@inlined
+def spread_weights(G: np.ndarray, scratch: Scratch, mics: Size) -> None:
+    """The helpers below read g from `scratch`. A kernel calls this once before them."""
+    for n in range(len(G)):
+        store(scratch.weights, (n,), spread(G, (n,), mics))
 
 
 @inlined
 def fill_precisions(
-    factors: Factors,
-    used: np.ndarray,
-    frames: np.ndarray,
-    span: tuple[int, int],
-    b: int,
-    shift: int,
-    psd: np.ndarray,
-    precisions: np.ndarray,
-    mics: Size,
-    bases: Size,
+    factors: Factors, used: np.ndarray, frames: np.ndarray, b: int, scratch: Scratch, mics: Size, bases: Size
 ) -> None:
-    """Write block b's lambda to `psd`, and its 1 / y to `precisions`.
-
-    This is done for frames[j] with j in the range `span`, and goes to row j - `shift`.
-    """
-    W, H, G = factors
+    """Write block b's lambda and 1 / y to `scratch`, a row for each of `frames`."""
+    W, H, _ = factors
+    weights, psd, precisions, _, _ = scratch
+    assume_tail(W, (len(bases), WIDTH))
+    assume_tail(H, (len(bases),))
+    assume_tail(weights, (len(mics), WIDTH))
+    assume_tail(psd, (WIDTH,))
+    assume_tail(precisions, (len(mics), WIDTH))
     for i in range(len(used)):
-        n = used[i]
+        n = item(used, i)
         w = load(W, (b, n), bases)
-        for j in range(*span):
-            store(psd, (j - shift, i), total(w * spread(H, (frames[np.uintp(j)], n), bases)))
-    for j in range(span[0] - shift, span[1] - shift):
+        for j in range(len(frames)):
+            store(psd, (j, i), total(w * spread(H, (item(frames, j), n), bases)))
+    for j in range(len(frames)):
         y = zeros(mics) + VARIANCE_FLOOR
         for i in range(len(used)):
-            y += spread(G, (used[i],), mics) * load(psd, (j, i))
+            y += load(weights, (item(used, i),), mics) * load(psd, (j, i))
         store(precisions, (j,), 1 / y)
 
 
 @inlined
-def _write_terms(
-    P: np.ndarray,
-    G: np.ndarray,
-    chosen: np.ndarray,
-    b: int,
-    t: int,
-    precisions: np.ndarray,
-    j: int,
-    terms: np.ndarray,
-    place: int,
-    mics: Size,
+def write_terms(
+    P: np.ndarray, chosen: np.ndarray, frames: np.ndarray, b: int, first: int, scratch: Scratch, mics: Size
 ) -> None:
-    """Write a_ftn and b_ftn of one frame to `terms[:, place]`, for each chosen source. 1 / y is in `precisions[j]`."""
-    denominator = load(precisions, (j,), mics)
-    numerator = load(P, (b, t), mics) * denominator * denominator
-    for i in range(len(chosen)):
-        g = spread(G, (chosen[i],), mics)
-        store(terms, (i, place, 0), total(g * numerator))
-        store(terms, (i, place, 1), total(g * denominator))
-
-
-@kernel
-def update_activations(
-    P: np.ndarray,
-    factors: Factors,
-    used: np.ndarray,
-    chosen: np.ndarray,
-    frames: np.ndarray,
-    repeats: int,
-    scratch: Scratch,
-    mics: Size,
-    bases: Size,
-) -> None:
-    """h <- h sqrt(sum_f w a / sum_f w b), `repeats` times."""
-    W, H, G = factors
-    psd, precisions, terms = scratch
-    blocks = len(W)
-    tiles = (len(frames) + TILE - 1) // TILE
-    for index in range(tiles * repeats):
-        first = index % tiles * TILE
-        count = min(TILE, len(frames) - first)
-        for b in range(blocks):
-            fill_precisions(factors, used, frames, (first, first + count), b, first, psd, precisions, mics, bases)
-            for j in range(count):
-                prefetch(P, (b + 1, frames[first + j]), mics)
-                _write_terms(P, G, chosen, b, frames[first + j], precisions, j, terms, b * count + j, mics)
+    """Write block b's a_ftn and b_ftn to each chosen source's terms, from row `first` on. 1 / y is in `scratch`."""
+    weights, _, precisions, terms, _ = scratch
+    assume_tail(P, (len(mics), WIDTH))
+    assume_tail(weights, (len(mics), WIDTH))
+    assume_tail(precisions, (len(mics), WIDTH))
+    assume_tail(terms, (2, WIDTH))
+    for j in range(len(frames)):
+        prefetch(P, (b + 1, item(frames, j)), mics)
+        ratios = load(precisions, (j,), mics)
         for i in range(len(chosen)):
-            for j in range(count):
-                t, n, numerator, denominator = frames[first + j], chosen[i], zeros(bases), zeros(bases)
-                for b in range(blocks):
-                    w = load(W, (b, n), bases)
-                    numerator += w * load(terms, (i, b * count + j, 0))
-                    denominator += w * load(terms, (i, b * count + j, 1))
-                # The sums over the lanes borrow `psd`, which this tile no longer needs.
-                store_sums(psd, (0, 0), numerator)
-                store_sums(psd, (1, 0), denominator)
-                for k in range(len(bases)):
-                    H[t, n, k] = max(FACTOR_FLOOR, H[t, n, k] * np.sqrt(psd[0, 0, k] / psd[1, 0, k]))
+            store(terms, (i, first + j, 1), total(load(weights, (item(chosen, i),), mics) * ratios))
+        ratios = load(P, (b, item(frames, j)), mics) * ratios * ratios
+        for i in range(len(chosen)):
+            store(terms, (i, first + j, 0), total(load(weights, (item(chosen, i),), mics) * ratios))
 
 
-@kernel
-def apply_basis_sums(W: np.ndarray, chosen: np.ndarray, basis_sums: np.ndarray, bases: Size) -> None:
-    """w <- w sqrt(numerator / denominator), from the sums that `factors.py` gathered. Clears them."""
-    for b in range(len(W)):
-        for n in chosen:
-            step = sqrt(load(basis_sums, (b, n, 0), bases) / load(basis_sums, (b, n, 1), bases))
-            store(W, (b, n), maximum(load(W, (b, n), bases) * step, FACTOR_FLOOR))
-            store(basis_sums, (b, n, 0), zeros(bases))
-            store(basis_sums, (b, n, 1), zeros(bases))
-
-
-@kernel
+@inlined
 def update_bases(
     P: np.ndarray,
     factors: Factors,
@@ -153,8 +108,7 @@ def update_bases(
     leaving: int,
     forgetting: float,
     b: int,
-    precisions: np.ndarray,
-    terms: np.ndarray,
+    scratch: Scratch,
     mics: Size,
     bases: Size,
 ) -> None:
@@ -162,51 +116,23 @@ def update_bases(
 
         w <- sqrt((forgetting past_0 + w^2 sum_t h a) / (forgetting past_1 + sum_t h b))
 
-    `past` (blocks, N, 2, K, 16) holds these two sums over the frames that have left the minibatch, each with the w of
-    its time. It is replaced by the sums up to the first `leaving` frames. `precisions` must hold 1 / y.
+    `past` (blocks, N, 2, K, L) holds these two sums over the frames that have left the minibatch, each with the w of
+    its time. It is replaced by the sums up to the first `leaving` frames. `scratch` must hold 1 / y.
     """
-    W, H, G = factors
-    for j in range(len(frames)):
-        _write_terms(P, G, chosen, b, frames[j], precisions, j, terms, j, mics)
+    W, H, _ = factors
+    part = part_of(bases)
+    write_terms(P, chosen, frames, b, np.intp(0), scratch, mics)
     for i in range(len(chosen)):
-        n = chosen[i]
-        w = load(W, (b, n), bases)
-        numerator, denominator = (
-            load(past, (b, n, 0), bases) * forgetting / (w * w),
-            load(past, (b, n, 1), bases) * forgetting,
-        )
-        for j in range(len(frames)):
-            h = spread(H, (frames[j], n), bases)
-            numerator += h * load(terms, (i, j, 0))
-            denominator += h * load(terms, (i, j, 1))
-            if j + 1 == leaving:
-                store(past, (b, n, 0), numerator * w * w)
-                store(past, (b, n, 1), denominator)
-        store(W, (b, n), maximum(w * sqrt(numerator / denominator), FACTOR_FLOOR))
-
-
-@kernel
-def normalise(factors: Factors, past: np.ndarray, used: np.ndarray, scales: np.ndarray, bases: Size) -> None:
-    """Give each basis a mean of 1 and each g a peak of 1, and let H make up for it. `past` may be empty."""
-    W, H, G = factors
-    for n in used:
-        sums, peak = zeros(bases), G[n, 0]
-        for m in range(G.shape[1]):
-            peak = max(peak, G[n, m])
-        for b in range(len(W)):
-            sums += load(W, (b, n), bases)
-        store_sums(scales, (0,), sums / (len(W) * WIDTH))
-        scale = spread(scales, (0,), bases)
-        for b in range(len(W)):
-            store(W, (b, n), load(W, (b, n), bases) / scale)
-        for b in range(len(past)):
-            store(past, (b, n, 0), load(past, (b, n, 0), bases) / scale)
-            store(past, (b, n, 1), load(past, (b, n, 1), bases) * scale)
-        for m in range(G.shape[1]):
-            G[n, m] /= peak
-        for t in range(len(H)):
-            for k in range(len(bases)):
-                H[t, n, k] *= scales[k] * peak
+        n = item(chosen, i)
+        for k in range(0, len(bases), len(part)):
+            w = load(W, (b, n, k), part)
+            sums = join(load(past, (b, n, 0, k), part) / (w * w), load(past, (b, n, 1, k), part)) * forgetting
+            for j in range(len(frames)):
+                sums += spread(H, (item(frames, j), n, k), part) * cload(scratch.terms, (i, j))
+                if j + 1 == leaving:
+                    store(past, (b, n, 0, k), real(sums) * w * w)
+                    store(past, (b, n, 1, k), imag(sums))
+            store(W, (b, n, k), maximum(w * sqrt(real(sums) / imag(sums)), FACTOR_FLOOR))
 
 
 @kernel
@@ -222,7 +148,7 @@ def share_powers(
 ) -> None:
     """The `powers` of `spatial.wiener_images` without its images, which need Q and its inverse.
 
-    `lengths` (blocks, M, 16) holds |a_m|^2 / M.
+    `lengths` (blocks, M, L) holds |a_m|^2 / M.
     """
     W, H, G = factors
     for b in range(len(P)):

@@ -7,34 +7,41 @@ al., eq. 3 and 4). Row m of Q is q_m^H. Over T frames, the part of the cost that
 
 V_m is a sum and not the papers' mean, so that a memory can be added to it; `count` is the T that it stands for.
 
-Bins come in blocks of 16. X is (blocks, T, M, 2, 16), P (blocks, T, M, 16), and Q and A (blocks, M, M, 2, 16). Row m
+Bins come in blocks of L. X is (blocks, T, M, 2, L), P (blocks, T, M, L), and Q and A (blocks, M, M, 2, L). Row m
 of A is a_m, column m of Q's inverse. The V_m of one block are stored together as lower triangles,
-(M (M + 1) / 2, M, 2, 16). A kernel that takes V works on one block, so its other arrays lack the first axis too.
+(M (M + 1) / 2, M, 2, L). A kernel that takes V works on one block, so its other arrays lack the first axis too.
 """
 
 import numpy as np
 
 from streambss.kernels.lanes import (
+    assume_tail,
     cload,
+    cload_column,
     conj,
     czeros,
+    imag,
     inlined,
     inner,
+    item,
     join,
     kernel,
     load,
     maximum,
+    part_of,
     power,
+    prefetch,
     real,
     spread,
     sqrt,
     store,
+    subtract_product,
     total,
     where_above,
     zeros,
 )
-from streambss.kernels.layout import Size
-from streambss.kernels.matrices import TINY, invert_transposed
+from streambss.kernels.layout import WIDTH, Size
+from streambss.kernels.matrices import TINY
 from streambss.kernels.notation import Factors
 from streambss.kernels.sources import VARIANCE_FLOOR
 
@@ -51,37 +58,47 @@ def project(
     X: np.ndarray, Q: np.ndarray, P: np.ndarray, frames: np.ndarray, blocks: tuple[int, int], mics: Size
 ) -> None:
     """P = |Qx|^2."""
+    M, part = len(mics), part_of(mics)
+    assume_tail(X, (M, 2, WIDTH))
+    assume_tail(Q, (M, M, 2, WIDTH))
     for b in range(*blocks):
+        for m in range(M):
+            prefetch(Q, (b + 1, m), mics + mics)
         for t in frames:
-            x = cload(X, (b, t), mics)
-            for m in range(len(mics)):
-                store(P, (b, t, m), power(total(cload(Q, (b, m), mics) * x)))
+            for m in range(0, M, len(part)):
+                negated = czeros(part)
+                for j in range(M):
+                    negated = subtract_product(negated, cload(X, (b, t, j)), cload_column(Q, (b, m, j), part))
+                store(P, (b, t, m), power(negated))
 
 
 @kernel
 def gather_covariances(X: np.ndarray, precisions: np.ndarray, frames: np.ndarray, V: np.ndarray, mics: Size) -> None:
     """V_m += sum_t x_t x_t^H / y_tm over one block's `frames`. Row j of `precisions` holds 1 / y for frames[j]."""
+    assume_tail(X, (len(mics), 2, WIDTH))
+    assume_tail(precisions, (len(mics), WIDTH))
     for first in range(0, len(frames), TILE):
-        last, pair = min(first + TILE, len(frames)), 0
+        some, pair = frames[first : first + TILE], 0
         for i in range(len(mics)):
-            for j in range(i):
-                sums = cload(V, (pair,), mics)
-                for k in range(first, last):
-                    t = frames[np.uintp(k)]
-                    sums += load(precisions, (k,), mics) * (cload(X, (t, i)) * conj(cload(X, (t, j))))
-                store(V, (pair,), sums)
+            for j in range(i + 1):
+                prefetch(V, (pair + 1,), mics + mics)
+                # The two parts are summed in turn, since both together would not fit in registers.
+                reals = real(cload(V, (pair,), mics))
+                for k in range(len(some)):
+                    t = item(some, k)
+                    reals += load(precisions, (first + k,), mics) * inner(cload(X, (t, i)), cload(X, (t, j)))
+                imaginaries = imag(cload(V, (pair,), mics))
+                for k in range(len(some) if j < i else 0):
+                    t = item(some, k)
+                    product = cload(X, (t, i)) * conj(cload(X, (t, j)))
+                    imaginaries += load(precisions, (first + k,), mics) * imag(product)
+                store(V, (pair,), join(reals, imaginaries))
                 pair += 1
-            sums = cload(V, (pair,), mics)
-            for k in range(first, last):
-                t = frames[np.uintp(k)]
-                sums += load(precisions, (k,), mics) * power(cload(X, (t, i)))
-            store(V, (pair,), sums)
-            pair += 1
 
 
 @kernel
 def add_anchor(V: np.ndarray, Q: np.ndarray, a: np.ndarray, weights: np.ndarray, n: int, mics: Size) -> None:
-    """V_m += weights_m a a^H / |q_n^H a|^2, for a steering vector `a` (M, 2, 16) and `weights` (M,).
+    """V_m += weights_m a a^H / |q_n^H a|^2, for a steering vector `a` (M, 2, L) and `weights` (M,).
 
     This adds imagined frames in which source n speaks alone from `a`. The other rows of Q learn to null it, which holds
     column n of Q's inverse to that direction. It is not part of the published method.
@@ -116,17 +133,21 @@ def load_diagonal(V: np.ndarray, mics: Size) -> None:
 @kernel
 def _factorise(V: np.ndarray, mics: Size) -> None:
     """Cholesky's L for every V_m at once, in place, with the reciprocals of its diagonal."""
-    for i in range(len(mics)):
-        for j in range(i):
-            entry = cload(V, (_pair(i, j),), mics)
-            for k in range(j):
-                entry -= cload(V, (_pair(i, k),), mics) * conj(cload(V, (_pair(j, k),), mics))
-            store(V, (_pair(i, j),), entry * real(cload(V, (_pair(j, j),), mics)))
-        left = real(cload(V, (_pair(i, i),), mics))
-        least = LEAST_PIVOT * left
-        for k in range(i):
-            left -= power(cload(V, (_pair(i, k),), mics))
-        store(V, (_pair(i, i),), join(1 / sqrt(maximum(left, least)), 0))
+    part = part_of(mics)
+    assume_tail(V, (len(mics), 2, WIDTH))
+    for m in range(0, len(mics), len(part)):
+        for i in range(len(mics)):
+            row = _pair(i, np.intp(0))
+            left = real(cload(V, (row + i, m), part))
+            least = LEAST_PIVOT * left
+            for j in range(i):
+                entry, above = cload(V, (row + j, m), part), _pair(j, np.intp(0))
+                for k in range(j):
+                    entry = subtract_product(entry, cload(V, (row + k, m), part), conj(cload(V, (above + k, m), part)))
+                entry *= real(cload(V, (above + j, m), part))
+                store(V, (row + j, m), entry)
+                left -= power(entry)
+            store(V, (row + i, m), join(1 / sqrt(maximum(left, least)), 0))
 
 
 @kernel
@@ -168,33 +189,32 @@ def iss_step(Q: np.ndarray, V: np.ndarray, i: int, count: float, work: np.ndarra
 
         Q <- Q - u q_i^H,    u_m = q_m^H V_m q_i / q_i^H V_m q_i,    u_i = 1 - sqrt(count / q_i^H V_i q_i)
 
-    `work` is (2, M, M, 2, 16). A has to be renewed afterwards.
+    `work` is (M, M, 2, L). A has to be renewed afterwards.
     """
-    old, S = work[0], work[1]
-    store(old, (0,), cload(Q, (i,), mics))
+    store(work, (0,), cload(Q, (i,), mics))
     for m in range(len(mics)):
+        cross, energy = total(czeros(mics)), total(zeros(mics))
         for j in range(len(mics)):
-            for k in range(j + 1):
-                store(S, (k, j), conj(cload(V, (_pair(j, k), m))))
-                store(S, (j, k), cload(V, (_pair(j, k), m)))
-        weighted = czeros(mics)  # q_i^H V_m
+            weighted = total(czeros(mics))  # entry j of V_m q_i
+            for k in range(len(mics)):
+                entry = cload(V, (_pair(j, k), m)) if k <= j else conj(cload(V, (_pair(k, j), m)))
+                weighted += entry * conj(cload(work, (0, k)))
+            cross += cload(Q, (m, j)) * weighted
+            energy += real(cload(work, (0, j)) * weighted)
+        energy = maximum(energy, TINY)
+        u = cross / energy
         for j in range(len(mics)):
-            weighted += cload(old, (0, j)) * cload(S, (j,), mics)
-        pivot, row = cload(old, (0,), mics), cload(Q, (m,), mics)
-        energy = maximum(total(inner(pivot, weighted)), TINY)
-        if m == i:
-            store(Q, (m,), pivot * sqrt(count / energy))
-        else:
-            store(Q, (m,), row - pivot * (total(row * conj(weighted)) / energy))
+            pivot = cload(work, (0, j))
+            store(Q, (m, j), pivot * sqrt(count / energy) if m == i else cload(Q, (m, j)) - u * pivot)
 
 
 @kernel
-def replace_column(Q: np.ndarray, A: np.ndarray, steering: np.ndarray, i: int, work: np.ndarray, mics: Size) -> None:
+def replace_column(Q: np.ndarray, A: np.ndarray, steering: np.ndarray, i: int, mics: Size) -> None:
     """Make a steering vector a column i of Q's inverse, at the old column's length (Fujiwara et al., section 3.2):
 
         q_i^H <- q_i^H / (q_i^H a),    then  q_m^H <- q_m^H - (q_m^H a) q_i^H  for every other m
 
-    So Q a = e_i, and the other columns stay. `steering` is (blocks, M, 2, 16).
+    So Q a = e_i, and the other columns stay. `steering` is (blocks, M, 2, L).
     """
     for b in range(len(Q)):
         a, row = cload(steering, (b,), mics), cload(Q, (b, i), mics)
@@ -208,7 +228,7 @@ def replace_column(Q: np.ndarray, A: np.ndarray, steering: np.ndarray, i: int, w
             other = cload(Q, (b, m), mics)
             store(Q, (b, m), other - row * total(other * a))
         store(Q, (b, i), row)
-        invert_transposed(Q[b], A[b], work[0], mics)
+        store(A, (b, i), a)
 
 
 @kernel
@@ -231,8 +251,8 @@ def wiener_images(
 
         image_n = r^T sum_m a_m mask_nm (q_m^H x),    mask_nm = g_nm lambda_n / y_m,    lambda_n = sum_k w_nk h_nkt
 
-    r is `reference` (blocks, M, 16), the real row that turns a whitened frame into a microphone's signal. `images` is
-    (N, blocks, 2, 16). `powers` (blocks, N, 16) gets sum_m mask_nm |a_m|^2 |q_m^H x|^2 / M, the source's share of the
+    r is `reference` (blocks, M, L), the real row that turns a whitened frame into a microphone's signal. `images` is
+    (N, blocks, 2, L). `powers` (blocks, N, L) gets sum_m mask_nm |a_m|^2 |q_m^H x|^2 / M, the source's share of the
     power. A `linear` image is r^T a_n (q_n^H x): the source's own channel, projected back with no mask.
     """
     (W, H, G), M = factors, len(mics)

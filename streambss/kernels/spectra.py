@@ -1,10 +1,10 @@
-"""Between a recording's spectra (channels, T, bins) and frames in lanes (blocks, T, channels, 2, 16)."""
+"""Between a recording's spectra (channels, T, bins) and frames in lanes (blocks, T, channels, 2, L)."""
 
 import numpy as np
 
 from streambss.kernels.hops import loop_kernel
 from streambss.kernels.lanes import cload, conj, czeros, kernel, load, power, store, total
-from streambss.kernels.layout import WIDTH, Size
+from streambss.kernels.layout import BLOCKS_PER_GROUP, WIDTH, Size
 
 
 @loop_kernel
@@ -31,7 +31,7 @@ def lanes_to_spectra(Y: np.ndarray, levels: np.ndarray, spectra: np.ndarray) -> 
 
 @kernel
 def sum_covariances(X: np.ndarray, C: np.ndarray, mics: Size) -> None:
-    """Write the sum of x x^H over the frames to C (blocks, M, M, 2, 16)."""
+    """Write the sum of x x^H over the frames to C (blocks, M, M, 2, L)."""
     for b in range(len(X)):
         for i in range(len(mics)):
             row = czeros(mics)
@@ -42,7 +42,7 @@ def sum_covariances(X: np.ndarray, C: np.ndarray, mics: Size) -> None:
 
 @kernel
 def apply_rows(X: np.ndarray, rows: np.ndarray, Y: np.ndarray, mics: Size) -> None:
-    """Y = `rows` x, for any number of rows (blocks, N, M, 2, 16). Y may be X."""
+    """Y = `rows` x, for any number of rows (blocks, N, M, 2, L). Y may be X."""
     for b in range(len(X)):
         for t in range(X.shape[1]):
             x = cload(X, (b, t), mics)
@@ -52,15 +52,16 @@ def apply_rows(X: np.ndarray, rows: np.ndarray, Y: np.ndarray, mics: Size) -> No
 
 @kernel
 def rescale_frames(X: np.ndarray, gains: np.ndarray, dither: np.ndarray, mics: Size) -> None:
-    """Multiply each frame by its gain, and add rows of `dither` (count, M, 2, 16) in turn."""
+    """Multiply each frame by its gain, and add rows of `dither` (count, M, 2, L) in turn."""
     for b in range(len(X)):
         for t in range(X.shape[1]):
-            store(X, (b, t), cload(X, (b, t), mics) * gains[t] + cload(dither, ((b + t) % len(dither),), mics))
+            noise = cload(dither, ((b + BLOCKS_PER_GROUP * t) % len(dither),), mics)
+            store(X, (b, t), cload(X, (b, t), mics) * gains[t] + noise)
 
 
 @kernel
 def write_powers(Y: np.ndarray, scales: np.ndarray, gains: np.ndarray, P: np.ndarray) -> None:
-    """Write |Y|^2, times `scales` (blocks, N, 16) and each frame's squared gain, to the first rows of P."""
+    """Write |Y|^2, times `scales` (blocks, N, L) and each frame's squared gain, to the first rows of P."""
     for b in range(len(Y)):
         for t in range(Y.shape[1]):
             for n in range(Y.shape[2]):

@@ -4,16 +4,16 @@ In each bin, a frame x is a sum of N Gaussian sources, each with a variance v_n 
 
     Sigma = sum_n v_n R_n,    image_n = v_n R_n Sigma^-1 x
 
-Arrays are float32. Bins come in blocks of 16, and a complex array ends in (2, 16): real parts, then imaginary parts.
+Arrays are float32. Bins come in blocks of L, and a complex array ends in (2, L): real parts, then imaginary parts.
 
-    x         (blocks, M, 2, 16)        one whitened STFT frame of M microphones
-    v, prior  (blocks, N, 16)           the variances, and the values that they are drawn to (see `priors.py`)
-    R         (blocks, N, M, M, 16)     weighted sums, as in `folded.py`. R_n is R times `scales`, and has the trace M
-    scales    (blocks, N, 16)
+    x         (blocks, M, 2, L)       one whitened STFT frame of M microphones
+    v, prior  (blocks, N, L)          the variances, and the values that they are drawn to (see `priors.py`)
+    R         (blocks, N, M, M, L)    weighted sums, as in `folded.py`. R_n is R times `scales`, and has the trace M
+    scales    (blocks, N, L)
 
 `used` holds the indices of the sources in the model, the argument `blocks` is the (start, stop) of those to work on,
 and `mics` is a tuple of length M, which makes M a compile-time constant. Results are written in place. Of the helpers
-from `lanes.py`, `load` and `cload` read real and complex rows of 16 bins, `total` sums over rows and never over bins,
+from `lanes.py`, `load` and `cload` read real and complex rows of L bins, `total` sums over rows and never over bins,
 and `inner(a, b)` is Re(a conj(b)).
 """
 
@@ -21,24 +21,28 @@ import numpy as np
 
 from streambss.kernels.folded import invert_negated, product, turned
 from streambss.kernels.lanes import (
+    assume_tail,
     cload,
+    czeros,
     imag,
     inner,
     kernel,
     lane_sum,
     load,
     maximum,
+    part_of,
     power,
+    prefetch,
     real,
     sqrt,
     store,
     total,
     zeros,
 )
-from streambss.kernels.layout import Size
+from streambss.kernels.layout import WIDTH, Size
 from streambss.kernels.matrices import TINY
 
-NEGLIGIBLE = 1e-3  # a source's weights, summed over a block, below which a frame teaches it nothing
+NEGLIGIBLE = 6e-5  # a source's mean weight in a block, below which a frame teaches it nothing
 LOADING = 2e-5  # of Sigma's mean diagonal, added to it: keeps its inverse within the precision of float32
 
 
@@ -67,15 +71,20 @@ def filter_frame(
         v_n <- sqrt((v_n^2 u^H R_n u + c prior_n) / (tr(Sigma^-1 R_n) + c / v_n))
 
     It lowers x^H Sigma^-1 x + log det Sigma + c sum_n (prior_n / v_n + log v_n): the negative log-likelihood, with an
-    inverse gamma prior whose mode is `prior`.
+    inverse gamma prior whose mode is `prior`. The first of several steps goes twice as far in log v, and stands for
+    two. That takes a source who is alone in a bin straight to their optimum.
 
-    `images` (N, blocks, 2, 16) gets r^T image_n, where `reference` (blocks, M, 16) is the real row r that turns a
-    whitened frame into a microphone's signal. `powers` (blocks, N, 16) gets |image_n|^2 / M. Neither is written if
-    `steps` is 0. S (1, 1, M, M, 16) and `vectors` (3, M, 2, 16) are scratch.
+    `images` (N, blocks, 2, L) gets r^T image_n, where `reference` (blocks, M, L) is the real row r that turns a
+    whitened frame into a microphone's signal. `powers` (blocks, N, L) gets |image_n|^2 / M. Neither is written if
+    `steps` is 0. S (M, M, L) and `vectors` (2, M, 2, L) are scratch.
     """
-    M = len(mics)
+    M, part = len(mics), part_of(mics)
+    assume_tail(R, (M, M, WIDTH))
+    assume_tail(S, (M, WIDTH))
+    assume_tail(vectors, (M, 2, WIDTH))
+    w, u = vectors[0], vectors[1]
     for b in range(blocks[0], blocks[1]):
-        for _ in range(steps):
+        for step in range(steps):
             loading = total(zeros(mics))
             for n in used:
                 loading += LOADING * load(v, (b, n))
@@ -83,24 +92,31 @@ def filter_frame(
                 row = zeros(mics)
                 for n in used:
                     row += load(R, (b, n, i), mics) * (load(v, (b, n)) * load(scales, (b, n)))
-                store(S, (0, 0, i), row)
-                store(S, (0, 0, i, i), load(S, (0, 0, i, i)) + loading)
-            invert_negated(S[0, 0], vectors[0], mics)
-            store(vectors, (0,), turned(cload(x, (b,), mics)))
-            store(vectors, (2,), 0 - product(S, 0, 0, vectors, mics))  # u
-            store(vectors, (0,), turned(cload(vectors, (2,), mics)))
+                store(S, (i,), row)
+                store(S, (i, i), load(S, (i, i)) + loading)
+            invert_negated(S, w, mics)
+            store(w, (0,), turned(cload(x, (b,), mics)))
+            for m in range(0, M, len(part)):
+                store(u, (m,), 0 - product(S, m, w, part, mics))
+            store(w, (0,), turned(cload(u, (0,), mics)))
 
             for n in used:
                 traces = zeros(mics)
                 for i in range(M):
-                    traces -= load(R, (b, n, i), mics) * load(S, (0, 0, i), mics)
+                    prefetch(R, (b + 1, n, i), mics)
+                    traces -= load(R, (b, n, i), mics) * load(S, (i,), mics)
+                fit, energy, heard = loading * 0, loading * 0, total(czeros(mics))
                 variance, scale = load(v, (b, n)), load(scales, (b, n))
-                image = product(R, b, n, vectors, mics) * (variance * scale)
-                fit = maximum(total(inner(image, cload(vectors, (2,), mics))), 0)
-                numerator = fit * variance + prior_weight * load(prior, (b, n))
-                store(v, (b, n), sqrt(numerator / (maximum(total(traces) * scale, 0) + prior_weight / variance)))
-                store(images, (n, b), total(image * load(reference, (b,), mics)))
-                store(powers, (b, n), total(power(image)) * (1 / M))
+                for m in range(0, M, len(part)):
+                    image = product(R[b, n], m, w, part, mics) * (variance * scale)
+                    fit += total(inner(image, cload(u, (m,), part)))
+                    energy += total(power(image))
+                    heard += total(image * load(reference, (b, m), part))
+                numerator = maximum(fit, 0) * variance + prior_weight * load(prior, (b, n))
+                squared = numerator / (maximum(total(traces) * scale, 0) + prior_weight / variance)
+                store(v, (b, n), squared / variance if step == 0 and steps > 1 else sqrt(squared))
+                store(images, (n, b), heard)
+                store(powers, (b, n), energy * (1 / M))
 
 
 @kernel
@@ -112,23 +128,25 @@ def learn_frame(
     used: np.ndarray,
     forgetting_rate: float,
     blocks: tuple[int, int],
+    S: np.ndarray,
     mics: Size,
 ) -> None:
-    """R_n <- (1 - forgetting_rate w_n) R_n + w_n M x x^H / |x|^2, with the `weights` w (blocks, N, 16).
+    """R_n <- (1 - forgetting_rate w_n) R_n + w_n M x x^H / |x|^2, with the `weights` w (blocks, N, L).
 
     Here R_n is the stored sum, and `scales` follows its trace. It forgets in proportion to what it takes in, so a
-    silent source forgets nothing.
+    silent source forgets nothing. S (M, M, L) is scratch.
     """
     for b in range(blocks[0], blocks[1]):
-        frame = cload(x, (b,), mics)
-        unit = frame * (len(mics) / (total(power(frame)) + TINY))
+        scale = len(mics) / (total(power(cload(x, (b,), mics))) + TINY)
+        for i in range(len(mics)):
+            left, frame = cload(x, (b, i)) * scale, cload(x, (b,), mics)
+            store(S, (i,), real(frame) * (imag(left) + real(left)) + imag(frame) * (imag(left) - real(left)))
         for n in used:
             weight = load(weights, (b, n))
-            if lane_sum(weight) < NEGLIGIBLE:
+            if lane_sum(weight) < NEGLIGIBLE * WIDTH:
                 continue
             forgetting = 1 - forgetting_rate * weight
             for i in range(len(mics)):
-                left = cload(x, (b, i)) * weight
-                row = load(R, (b, n, i), mics) * forgetting + real(unit) * (imag(left) + real(left))
-                store(R, (b, n, i), row + imag(unit) * (imag(left) - real(left)))
+                prefetch(R, (b + 1, n, i), mics)
+                store(R, (b, n, i), load(R, (b, n, i), mics) * forgetting + load(S, (i,), mics) * weight)
             store(scales, (b, n), 1 / (forgetting / load(scales, (b, n)) + weight))

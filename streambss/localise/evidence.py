@@ -37,18 +37,17 @@ class Evidence:
 
     def __init__(self, votes: Votes, finder: PeakFinder, grid: Grid) -> None:
         self.votes, self._finder = votes, finder
-        pooled = finder.smooth(np.vstack([votes.fresh, votes.steady, votes.explained]))
+        pooled = finder.smooth(votes.maps)
         self._pooled = pooled[0]  # (directions,)
         noise = STEADY_NOISE * pooled[1]
         self.explained = explained = pooled[2:]  # (talkers, directions)
         self._tops = finder.tops(self._pooled)
         total = votes.fresh.sum()
         evidence = self._pooled - _median(self._pooled) - noise
-        novel = self._pooled - explained.sum(0)
+        all_explained = explained.sum(0)
+        novel = self._pooled - all_explained
         chance = _median(novel) + noise + CHANCE_SHARE * (total - votes.explained.sum())
-        self.novelty = (
-            novel - ECHO_SHARE * explained.sum(0) - chance
-        )  # (directions,): evidence for a talker who is not yet known
+        self.novelty = novel - ECHO_SHARE * all_explained - chance  # (directions,): evidence for a newcomer
 
         self.detections: list[Detection] = []  # strongest first
         for top in self._tops[evidence[self._tops] > PEAK_VOTES + PEAK_SHARE * total]:

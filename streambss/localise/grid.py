@@ -88,7 +88,8 @@ class Grid:
 
     def is_on_axis(self, directions: np.ndarray) -> np.ndarray:
         """Whether sound from there reaches all the microphones of a flat array at once."""
-        return np.linalg.norm(directions @ self.sensed, axis=-1) < ON_AXIS
+        heard = directions.dot(self.sensed)
+        return np.vecdot(heard, heard) < ON_AXIS**2
 
     def heard_at_deg(self, azimuth_deg: float) -> float:
         """The azimuth that is reported for a talker at this one, be they in front or behind."""

@@ -12,13 +12,14 @@ import numpy as np
 from scipy import fft
 
 from streambss.geometry.steering import SPEED_OF_SOUND_M_S, leads_m, radius_m, steering_vectors, whitener
-from streambss.kernels import matrices, music
-from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, size, to_lanes
+from streambss.kernels import matrices, music, signatures
+from streambss.kernels.layout import BLOCKS_PER_GROUP, GROUP, WIDTH, aligned, size, to_lanes
 from streambss.localise.grid import Grid
 from streambss.localise.loudspeaker import Echo, Loudspeaker
 from streambss.localise.signatures import Signature
 from streambss.localise.step import FRAMES_PER_PART, PARTS
 
+FRAMES = size(FRAMES_PER_PART)
 SNAPSHOTS = 4  # short spectra per frame
 SPAN = 8  # snapshots in each local covariance
 WINDOW_S = 0.016  # short, so that the direct sound stands apart from its reflections
@@ -43,22 +44,29 @@ ROUNDS = 3  # of EM
 LEAST_PRIOR = 1e-3  # votes: gives the first round a flat prior after silence
 RECENT_WEIGHT, RECENT_SMOOTHING = 0.5, 0.2  # of earlier steps' votes in the prior, and how fast they fade
 FLAT_PRIOR = 0.1  # the share of the prior that all directions get alike
-SIGNATURE_ODDS = 15  # that a bin is a known talker's, if their signature fits it as well as the best direction does
 
 
 @dataclass(frozen=True)
 class Votes:
     """One step's votes for each of the grid's directions, and the bins that cast them."""
 
-    fresh: np.ndarray  # (directions,)
-    steady: np.ndarray  # the same from the bins that are no louder than the steady noise
-    explained: np.ndarray  # (signatures, directions): the part of `fresh` that each known talker accounts for
+    maps: np.ndarray  # (2 + signatures, directions): `fresh`, the same from bins at the noise floor, and `explained`
     best: np.ndarray  # (directions,): from each bin's best match alone
     curvature: np.ndarray  # the same, each vote times the curvature of that match
     on_axis: np.ndarray  # (frames,): those of `best` that point along a flat array's axis
     power: float  # the mean of the bins that voted, weighted by their votes
-    vectors: np.ndarray  # (bins, frames, mics): each bin's signal subspace
-    weights: np.ndarray  # (bins, frames): its share of a vote
+    vectors: np.ndarray  # (parts, blocks, frames, mics, 2, L): each bin's signal subspace, until the next step
+    weights: np.ndarray  # (parts, frames, bins): its share of a vote
+
+    @property
+    def fresh(self) -> np.ndarray:
+        """From the bins that are louder than the steady noise."""
+        return self.maps[0]
+
+    @property
+    def explained(self) -> np.ndarray:
+        """The part of `fresh` that each known talker accounts for."""
+        return self.maps[2:]
 
 
 class Bins(NamedTuple):
@@ -106,7 +114,7 @@ class Music:
         # On a wide array, the band ends where missing the grid costs a radian of phase.
         top_hz = min(TOP_OF_RATE * rate, SPEED_OF_SOUND_M_S / (2 * np.pi * GRID_MISS * radius))
         low, high = (round(min(edge, top_hz) * length / rate) for edge in band_hz)
-        blocks = -(-(high - low) // WIDTH)
+        blocks = -(-(high - low) // GROUP) * BLOCKS_PER_GROUP
         self._bins = np.minimum(low + np.arange(blocks * WIDTH), high)
         self._frequencies = self._bins * rate / length
         self._in_band = low + np.arange(len(self._bins)) <= high
@@ -122,7 +130,7 @@ class Music:
         # These hold every part of the step.
         self._vectors = aligned(PARTS, blocks, FRAMES_PER_PART, mics, 2, WIDTH)
         self._prior = aligned(-(-len(grid) // music.TILE) * music.TILE)
-        self._spectra = aligned(PARTS, blocks, FRAMES_PER_PART, len(self._prior), WIDTH)
+        self._spectra = aligned(PARTS, blocks, len(self._prior), FRAMES_PER_PART, WIDTH)
         self._fit, self._weights = (
             aligned(PARTS, FRAMES_PER_PART, blocks, WIDTH),
             aligned(PARTS, 2, FRAMES_PER_PART, len(self._bins)),
@@ -182,7 +190,8 @@ class Music:
         music.balance(heard, self._bins, self._usable, SNAPSHOTS, self._channel_power, self._balanced, self._power)
         matrices.whiten(self._whitener, self._balanced, self._white, self._mics)
         music.principal_vectors(self._white, SNAPSHOTS, vectors, self._dominance, self._mics)
-        music.scan(vectors, self._steering, self._pairs, len(self._grid), SLACK, spectra, fit, self._best, self._mics)
+        search = self._steering, self._pairs, len(self._grid), SLACK
+        music.scan(vectors, *search, spectra, fit, self._best, self._mics, FRAMES)
 
         fit, dominance = fit.reshape(FRAMES_PER_PART, -1), self._dominance.reshape(FRAMES_PER_PART, -1)
         self._sounding = music.weigh_bins(self._power, fit, dominance, self._history, self._sounding, weights)
@@ -220,51 +229,41 @@ class Music:
 
     def vote(self, known: Sequence[Signature | None] = ()) -> Votes:
         """The votes of this step's parts so far. `known` holds the talkers' signatures."""
-        vectors = complex_from_lanes(np.concatenate(self._vectors[: self.parts], axis=1))  # (bins, frames, mics)
-        fit = self._fit[: self.parts].reshape(self.parts * FRAMES_PER_PART, -1)
-        weights = np.concatenate(self._weights[: self.parts], axis=1)  # (fresh and steady, frames, bins)
-        explained = weights[0] * _shares(known, vectors, fit.T).swapaxes(1, 2)
-        shared = self._share(np.concatenate([weights, explained]))
+        vectors = self._vectors[: self.parts]
+        weights = np.zeros((2 + len(known), self.parts, FRAMES_PER_PART, len(self._bins)), np.float32)
+        weights[:2] = self._weights[: self.parts].swapaxes(0, 1)
+        if any(known):
+            odds = weights[2:]
+            for row, signature in zip(odds, known, strict=True):
+                if signature:
+                    signatures.weigh(vectors, self._fit, signature.leading, signature.confidence, SLACK, row)
+            odds *= weights[0] / (1 + odds.sum(0))  # the probability that a bin is that talker's, and no newcomer's
+        shared = self._share(weights)
         if self.parts == PARTS:
             self._recent_votes += RECENT_SMOOTHING * (shared[0] - self._recent_votes) + 1e-30
         best = self._matched.sum(0)
         return Votes(
-            fresh=shared[0],
-            steady=shared[1],
-            explained=shared[2:],
+            maps=shared,
             best=best,
             curvature=self._curvatures @ self._matched,
             on_axis=self._on_axis[: self.parts].flatten(),
             power=self._voted_power / (best.sum() + 1e-30),
             vectors=vectors,
-            weights=weights[0].T,
+            weights=weights[0],
         )
 
     def _share(self, weights: np.ndarray) -> np.ndarray:
         """Let each bin back the direction that other bins back too, which settles spatial aliasing (a few EM steps).
 
-        Each row of `weights` (rows, frames, bins) gives a row of votes. The first decides how bins are shared out.
+        Each row of `weights` (rows, parts, frames, bins) gives a row of votes. The first decides how bins are shared.
         """
-        weights = weights.reshape(len(weights), self.parts, *self._fit.shape[1:]).swapaxes(0, 1).copy()
         votes, prior = np.zeros((1, len(self._grid))), self._prior[: len(self._grid)]
-        for round_ in range(ROUNDS):
-            support = votes[0] + RECENT_WEIGHT * self._recent_votes
-            prior[:] = support + (FLAT_PRIOR * support.mean() + LEAST_PRIOR)
-            lanes = aligned(weights.shape[1] if round_ == ROUNDS - 1 else 1, len(self._prior), WIDTH)
-            for spectra, rows in zip(self._spectra, weights, strict=False):
-                music.share_votes(spectra, rows, self._prior, lanes)
-            votes = (lanes[:, : len(prior)] @ np.ones(WIDTH, np.float32)).astype(float) * prior
+        spectra, recent = self._spectra[: self.parts], RECENT_WEIGHT * self._recent_votes
+        shares = np.empty((self.parts, FRAMES_PER_PART, len(weights), WIDTH), np.float32)
+        for rows in *[1] * (ROUNDS - 1), len(weights):
+            support = votes[0] + recent
+            prior[:] = support + (FLAT_PRIOR * support.sum() / len(support) + LEAST_PRIOR)
+            sums = np.zeros((rows, len(self._prior)), np.float32)
+            music.share_votes(spectra, weights, self._prior, shares, sums, FRAMES)
+            votes = sums[:, : len(prior)].astype(float) * prior
         return votes
-
-
-def _shares(known: Sequence[Signature | None], vectors: np.ndarray, fit: np.ndarray) -> np.ndarray:
-    """The probability that each bin is each known talker's, and no newcomer's: (talkers, bins, frames).
-
-    A signature competes with the best direction by the ratio of their sharpened MUSIC spectra.
-    """
-    odds = np.zeros((len(known), *fit.shape), np.float32)
-    for row, signature in zip(odds, known, strict=True):
-        if signature:
-            ratio = (1 + SLACK - fit) / (1 + SLACK - signature.matches(vectors))
-            row[:] = SIGNATURE_ODDS * signature.confidence * np.square(np.square(ratio))
-    return odds / (1 + odds.sum(0))

@@ -1,8 +1,9 @@
 """Peaks in a map of votes over the grid's directions."""
 
 import numpy as np
-from scipy import sparse
 
+from streambss.kernels import neighbours
+from streambss.kernels.layout import WIDTH
 from streambss.localise.grid import Grid
 from streambss.localise.music import Votes
 from streambss.localise.track import Peak
@@ -27,14 +28,18 @@ class PeakFinder:
         radial_part = (1 - RADIAL**-2) * lowness * (off_axis[:, None] - off_axis) ** 2
         pooled = np.sqrt(np.maximum(apart**2 - radial_part, 0))  # distances, with their radial part shortened
         self._pooling = (np.exp(-0.5 * (pooled / SPREAD_DEG) ** 2) * (pooled < CUTOFF * SPREAD_DEG)).astype(np.float32)
-        self._sparse_pooling = sparse.csr_array(self._pooling.T)
+        self._pooled_from, self._weights = neighbours.neighbours_in(self._pooling), self._pooling[self._pooling > 0]
         near = apart < NEIGHBOUR_DEG
-        self._near = near & (grid.directions @ grid.directions.T > np.cos(np.radians(MIRROR_DEG)))
-        self._neighbours = sparse.csr_array(near)
+        is_unmirrored = grid.directions @ grid.directions.T > np.cos(np.radians(MIRROR_DEG))
+        self._rivals, self._near = neighbours.neighbours_in(near), neighbours.neighbours_in(near & is_unmirrored)
 
     def smooth(self, votes: np.ndarray) -> np.ndarray:
-        """`votes` is (directions,) or (rows, directions)."""
-        return (self._sparse_pooling @ (votes.T + NEGLIGIBLE).astype(np.float32)).T.astype(float, order="C")
+        """`votes` is (maps, directions)."""
+        maps, directions = votes.shape
+        given, pooled = np.zeros((2, directions, maps + -maps % WIDTH), np.float32)
+        given[:, :maps] = votes.T + NEGLIGIBLE
+        neighbours.pool(given, self._pooled_from, self._weights, pooled)
+        return pooled[:, :maps].T.astype(float, order="C")
 
     def smooth_among(self, cells: np.ndarray, votes: np.ndarray) -> np.ndarray:
         """The same for these directions alone, at far less cost."""
@@ -42,13 +47,12 @@ class PeakFinder:
 
     def tops(self, values: np.ndarray) -> np.ndarray:
         """The indices of the positive local maxima, highest first."""
-        highest = np.maximum.reduceat(values[self._neighbours.indices], self._neighbours.indptr[:-1])
-        tops = np.flatnonzero((values >= highest) & (values > 1e-9))
-        return tops[np.argsort(-values[tops])]
+        tops = np.empty(len(values), np.intp)
+        tops = tops[: neighbours.find_tops(values, 1e-9, self._rivals, tops)]
+        return tops[(-values[tops]).argsort()]
 
-    def peak(self, top: int, values: np.ndarray, votes: Votes, evidence: float) -> Peak:
+    def peak(self, top: np.intp, values: np.ndarray, votes: Votes, evidence: float) -> Peak:
         """The centre of `values` round a top, between the grid's directions."""
-        near = np.flatnonzero(self._near[top])
-        centre = values[near] @ self._directions[near] + 1e-12 * self._directions[top]
-        curvature = votes.curvature[near].sum() / (votes.best[near].sum() + 1e-12)
-        return Peak(centre / np.linalg.norm(centre), float(curvature), float(evidence))
+        direction = np.empty(3)
+        curvature = neighbours.centre(top, values, self._near, self._directions, votes.best, votes.curvature, direction)
+        return Peak(direction, curvature, float(evidence))

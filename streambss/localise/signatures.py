@@ -2,10 +2,8 @@
 
 import numpy as np
 
-FORGETTING = 0.98  # of a signature's evidence, at each step in which its talker is heard alone
-SURE_VOTES = 1.2  # in one bin, for a confidence of a half: a young signature may hold another talker too
-POWER_STEPS = 2  # of the power method, which needs few because it starts from the last eigenvector
-NUDGE = 1e-3  # of the newest vector, added to that start, since the power method cannot start from 0
+from streambss.kernels import signatures
+from streambss.kernels.layout import WIDTH, aligned
 
 
 class Signature:
@@ -15,22 +13,11 @@ class Signature:
     points somewhere else, but always to the same place, which s learns.
     """
 
-    def __init__(self, bins: int, mics: int) -> None:
-        self._covariances = np.zeros((bins, mics, mics), np.complex64)
-        self._leading = np.zeros((bins, mics, 1), np.complex64)
-        self.confidence = np.zeros((bins, 1), np.float32)  # from 0 to 1
+    def __init__(self, blocks: int, mics: int) -> None:
+        self._covariances, self._work = aligned(blocks, mics, mics, 2, WIDTH), aligned(mics, 2, WIDTH)
+        self.leading = aligned(blocks, mics, 2, WIDTH)
+        self.confidence = aligned(blocks, WIDTH)  # from 0 to 1
 
     def learn(self, vectors: np.ndarray, weights: np.ndarray) -> None:
-        """The `vectors` u (bins, frames, mics) have unit length, and their `weights` w are (bins, frames)."""
-        self._covariances *= FORGETTING
-        self._covariances += (vectors * weights[..., None]).swapaxes(1, 2) @ vectors.conj()
-        self._leading += NUDGE * vectors[:, -1, :, None]
-        for _ in range(POWER_STEPS):
-            self._leading = self._covariances @ self._leading
-            eigenvalue = np.linalg.norm(self._leading, axis=1)
-            self._leading /= eigenvalue[:, None] + 1e-15
-        self.confidence = eigenvalue / (eigenvalue + SURE_VOTES)
-
-    def matches(self, vectors: np.ndarray) -> np.ndarray:
-        """|s^H u|^2: (bins, frames)."""
-        return np.abs(vectors @ self._leading.conj())[..., 0] ** 2
+        """Take those of a step's `Votes`."""
+        signatures.learn(vectors, weights, self._covariances, self.leading, self.confidence, self._work)

@@ -219,8 +219,7 @@ class Tracker:
         return track is not None
 
     def _learn_signature(self, track: Track, votes: Votes) -> None:
-        bins, _, mics = votes.vectors.shape
-        track.signature = track.signature or Signature(bins, mics)
+        track.signature = track.signature or Signature(votes.vectors.shape[1], self._settings.mics)
         track.signature.learn(votes.vectors, votes.weights)
 
     def _follow_echoes(self, unowned: list[Detection]) -> None:

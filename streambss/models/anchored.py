@@ -51,9 +51,6 @@ class AnchoredFastMNMF(Parameters):
         """Write the `powers` that `separate` would, at a fraction of its cost."""
         sources.share_powers(self.P, self._lengths, self.factors, self.used, frame, powers, self.mics, self.bases)
 
-    def update_activations(self, chosen: np.ndarray, frames: np.ndarray, repeats: int = 1) -> None:
-        self._update_activations(chosen, frames, repeats=repeats)
-
     def update_bins(
         self,
         chosen: np.ndarray,

@@ -21,7 +21,7 @@ class Demixer(Parameters):
     def __init__(
         self, X: np.ndarray, source_count: int, bases: int, use_iss: bool, pool: ThreadPool, seed: int
     ) -> None:
-        """X is (blocks, T, M, 2, 16). `use_iss` chooses ISS in place of IP."""
+        """X is (blocks, T, M, 2, L). `use_iss` chooses ISS in place of IP."""
         blocks, frames, mics = X.shape[:3]
         super().__init__(blocks * WIDTH, mics, source_count + 1, bases, frames, pool, seed)
         self.X, self.use_iss, self.chosen = X, use_iss, np.arange(source_count)
@@ -63,7 +63,7 @@ class Demixer(Parameters):
             )
 
         def activations_job(thread: int, part: Span) -> None:
-            self._update_activations(self.chosen, frames[slice(*part)], thread=thread)
+            self.update_activations(self.chosen, frames[slice(*part)], thread=thread)
 
         self.pool.run(self.blocks, bases_job)
         self.pool.run((0, len(frames)), activations_job)
@@ -74,16 +74,16 @@ class Demixer(Parameters):
         The scale that w and h can trade goes into h, so that neither drifts.
         """
         own = np.s_[:, : len(self.chosen)]
-        excess = np.maximum(1, np.sqrt(np.square(self.Q[own]).sum((2, 3))) / LONGEST_ROW)  # (blocks, N, 16)
+        excess = np.maximum(1, np.sqrt(np.square(self.Q[own]).sum((2, 3))) / LONGEST_ROW)  # (blocks, N, L)
         self.Q[own] /= excess[:, :, None, None]
         self.A[own] *= excess[:, :, None, None]
         self.W[own] /= np.square(excess[:, :, None])
-        sources.normalise(self.factors, self.past_bases, self.chosen, self._work.reshape(-1), self.bases)
+        self._normalise(self.chosen)
         np.maximum(self.W, sources.FACTOR_FLOOR, out=self.W)
         self.project(frames)
 
     def update_space(self, frames: np.ndarray, variances: np.ndarray | None = None) -> float:
-        """Update Q, with the sources' `variances` (blocks, T, N, 16) if given, else the model's. Returns the cost."""
+        """Update Q, with the sources' `variances` (blocks, T, N, L) if given, else the model's. Returns the cost."""
         return self._demix(frames, aligned(0, 0, 0, WIDTH) if variances is None else variances, self.use_iss)
 
     def descend(self, frames: np.ndarray) -> float:

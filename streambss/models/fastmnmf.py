@@ -9,11 +9,12 @@ all those covariances (Fujiwara et al., eq. 1 to 4):
 """
 
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
-from streambss.kernels import demixing, factors, iss, sources, spatial
-from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
+from streambss.kernels import demixing, factors, iss, spatial
+from streambss.kernels.layout import WIDTH, aligned, random_lanes, size, to_lanes
 from streambss.kernels.notation import Factors, Scratch, Spatial
 from streambss.models.thread_pool import Span, ThreadPool
 
@@ -50,15 +51,15 @@ class Parameters(ABC):
         self.G = aligned(source_count, mics)
         self.factors = Factors(self.W, self.H, self.G)
 
-        rows = max(frames, sources.TILE)
         # An odd number of rows keeps the sources' terms from competing for the same sets of the cache.
-        term_rows = max(frames, sources.TILE * blocks, 2 * mics) | 1
-        psd_columns = max(source_count, -(-bases // WIDTH))  # a row of `psd` also has to hold one sum per basis
+        term_rows = max(frames, factors.BLOCKS * factors.FRAMES, mics) | 1
         self._scratch = [
             Scratch(
-                psd=aligned(rows, psd_columns, WIDTH),
-                precisions=aligned(rows, mics, WIDTH),
+                weights=aligned(source_count, mics, WIDTH),
+                psd=aligned(frames, source_count, WIDTH),
+                precisions=aligned(frames, mics, WIDTH),
                 terms=aligned(source_count, term_rows, 2, WIDTH),
+                activation_sums=aligned(frames, source_count, 2, bases),
             )
             for _ in range(self.pool.size)
         ]
@@ -81,7 +82,7 @@ class Parameters(ABC):
 
     def restart(self, source: int) -> None:
         """Random W and H, and a g that favours the source's own channel."""
-        self.W[:, source] = self.rng.uniform(*START_RANGE, self.W[:, source].shape)
+        self.W[:, source] = random_lanes(partial(self.rng.uniform, *START_RANGE), self.W[:, source].shape)
         self.H[:, source] = self.rng.uniform(*START_RANGE, self.H[:, source].shape) / len(self.bases)
         self.G[source] = EPSILON
         self.G[source, source % len(self.mics)] = 1
@@ -94,13 +95,23 @@ class Parameters(ABC):
         self.project(frames)
 
     def replace_column(self, column: int, steering: np.ndarray, frames: np.ndarray) -> None:
-        """Put a steering vector (blocks, M, 2, 16) into a column of Q's inverse."""
-        spatial.replace_column(self.Q, self.A, steering, column, self._work, self.mics)
+        """Put a steering vector (blocks, M, 2, L) into a column of Q's inverse."""
+        spatial.replace_column(self.Q, self.A, steering, column, self.mics)
         self.project(frames)
 
     def normalise(self) -> None:
         """Move the free scales of g and W into H, so that nothing drifts out of range."""
-        sources.normalise(self.factors, self.past_bases, self.used, self._work.reshape(-1), self.bases)
+        self._normalise(self.used)
+
+    def _normalise(self, chosen: np.ndarray) -> None:
+        """Give each of these sources' bases a mean of 1 and their g a peak of 1, and let H make up for it."""
+        means, peaks = np.ones(self.H.shape[1:], np.float32), np.ones((len(self.G), 1), np.float32)
+        means[chosen], peaks[chosen, 0] = self.W.mean(0)[chosen].mean(-1), self.G[chosen].max(1)
+        in_lanes = means[:, :, None].repeat(WIDTH, -1)
+        self.W /= in_lanes
+        self.past_bases *= np.stack([1 / in_lanes, in_lanes], axis=1)
+        self.G /= peaks
+        self.H *= means * peaks
 
     def separate(
         self,
@@ -133,18 +144,12 @@ class Parameters(ABC):
         mics = len(self.mics)
         return aligned(mics * (mics + 1) // 2, mics, 2, WIDTH)
 
-    def _update_activations(self, chosen: np.ndarray, frames: np.ndarray, *, repeats: int = 1, thread: int = 0) -> None:
-        sources.update_activations(
-            self.P,
-            self.factors,
-            used=self.used,
-            chosen=chosen,
-            frames=frames,
-            repeats=repeats,
-            scratch=self._scratch[thread],
-            mics=self.mics,
-            bases=self.bases,
-        )
+    def update_activations(
+        self, chosen: np.ndarray, frames: np.ndarray, *, repeats: int = 1, equalise: bool = False, thread: int = 0
+    ) -> None:
+        """Steps that `equalise` go twice as far."""
+        scratch, sizes = self._scratch[thread], (self.mics, self.bases)
+        factors.update_activations(self.P, self.factors, self.used, chosen, frames, repeats, equalise, scratch, *sizes)
 
     def _demix(self, frames: np.ndarray, variances: np.ndarray, use_iss: bool) -> float:
         """Update all of Q from weighted covariances, by ISS if `use_iss` and else by IP. Returns the cost."""
@@ -197,11 +202,9 @@ class FastMNMF(Parameters):
         super().__init__(bins, mics, source_count, bases, frames, pool, seed)
         self.Y = aligned(*self.X.shape)  # the separated frames Qx
         self._columns, threads = np.arange(mics), range(self.pool.size)
-        self._basis_sums = [aligned(len(self.W), source_count, 2, bases, WIDTH) for _ in threads]
-        self._basis_group = factors.register_group(bases)
-        self._weight_sums = aligned(len(self.W), source_count, 2, mics)
-        self._iss_rows = [aligned(4, mics, 2, WIDTH) for _ in threads]
-        self._iss_pivots = [aligned(iss.TILE, max(mics, iss.PIVOT_ROWS), WIDTH) for _ in threads]
+        self._basis_sums = [aligned(factors.BLOCKS, source_count, 2, bases, WIDTH) for _ in threads]
+        self._weight_sums = aligned(len(threads), source_count, 2, mics)
+        self._iss_work = [iss.work_for(mics) for _ in threads]
 
     def project(self, frames: np.ndarray) -> None:
         iss.separate_frames(self.X, self.Q, self.Y, self.P, frames, self.mics)
@@ -219,19 +222,20 @@ class FastMNMF(Parameters):
                 self.factors,
                 used=self.used,
                 chosen=chosen,
-                frames=frames[slice(*part)],
+                frames=frames,
+                span=part,
                 basis_sums=self._basis_sums[thread],
                 scratch=self._scratch[thread],
                 mics=self.mics,
                 bases=self.bases,
-                group=self._basis_group,
             )
 
-        self.pool.run((0, len(frames)), job)
-        for sums in self._basis_sums[1:]:
-            self._basis_sums[0] += sums
-            sums[:] = 0
-        sources.apply_basis_sums(self.W, chosen, self._basis_sums[0], self.bases)
+        self.pool.run(self.blocks, job)
+        sums = self._scratch[0].activation_sums
+        for other in self._scratch[1:]:
+            sums += other.activation_sums
+            other.activation_sums[:] = 0
+        factors.step_activations(self.H, chosen, frames, False, sums)
 
     def update_space(self, columns: np.ndarray, chosen: np.ndarray, frames: np.ndarray) -> None:
         """An ISS step for each of `columns`, then an update of the chosen sources' g."""
@@ -245,16 +249,17 @@ class FastMNMF(Parameters):
                 columns=columns,
                 frames=frames,
                 blocks=part,
-                weight_sums=self._weight_sums,
+                weight_sums=self._weight_sums[thread],
                 scratch=self._scratch[thread],
-                rows=self._iss_rows[thread],
-                pivots=self._iss_pivots[thread],
+                work=self._iss_work[thread],
                 mics=self.mics,
                 bases=self.bases,
             )
 
+        self._weight_sums[:] = 0
         self.pool.run(self.blocks, job)
-        iss.apply_weight_sums(self.G, chosen, self._weight_sums)
+        sums = self._weight_sums.sum(0)[chosen]
+        self.G[chosen] = np.maximum(self.G[chosen] * np.sqrt(sums[:, 0] / sums[:, 1]), iss.WEIGHT_FLOOR)
 
     def project_iteratively(self, frames: np.ndarray) -> None:
         """An IP sweep over Q, in place of ISS steps."""

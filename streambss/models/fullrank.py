@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from streambss.kernels import priors, wiener
-from streambss.kernels.layout import WIDTH, aligned, size, to_lanes
+from streambss.kernels.layout import WIDTH, aligned, group_centres, size, to_lanes
 from streambss.models.thread_pool import Span, ThreadPool
 
 START_WEIGHT = 0.8  # of a covariance's geometric start, in frames
@@ -21,7 +21,7 @@ PRIOR_WEIGHT = 0.2  # of the variances' prior, counted in microphones. More foll
 DIRECTIONAL_HZ, SPEECH_HZ = 250, 1500  # bins above the first show who is present, and count less above the second
 LEAST_GATE = 1e-3  # an absent talker's variance is turned down by at most 30 dB
 RUMBLE_HZ, RUMBLE_GATE = 100, 0.3  # breath and thumps lie below this, and come without speech: they are gated less
-CLEAR_HZ = 1000  # above this, directions differ so clearly that one step on the variances does as well as three
+CLEAR_HZ = 1000  # above this, directions differ so clearly that one step on the variances does as well as several
 PRESENCE_S = 0.16  # the time constant with which a talker's presence fades. Longer keeps word endings, and leaks more
 SMOOTHING_S, USUAL_S = 0.16, 1.6  # of a bin's power: for finding its noise floor, and for its usual level
 FLOOR_RISE_DB_S = 2.7  # faster follows a rising noise sooner, and takes more of long speech for noise
@@ -69,14 +69,14 @@ class FullRankFilter:
         """Only bins below `gating_hz` are filtered twice. The first time shows who is present."""
         self._covariances, self._hop_s, self._pool = covariances, hop_s, pool
         blocks, sources, mics = covariances.sums.shape[:3]
-        block_hz = (np.arange(blocks) + 0.5) * WIDTH * bin_hz
+        block_hz = group_centres(blocks) * bin_hz
         self._blocks, self._first_clear = (0, blocks), int(np.searchsorted(block_hz, CLEAR_HZ))
         self._last_gating = int(np.searchsorted(block_hz, gating_hz))
         self._block_weights = ((block_hz > DIRECTIONAL_HZ) / (1 + block_hz / SPEECH_HZ))[: self._last_gating]
         self._least_gates = np.where(block_hz < RUMBLE_HZ, RUMBLE_GATE, LEAST_GATE)
         self._variances, self._prior, self._powers, self._weights = (aligned(blocks, sources, WIDTH) for _ in range(4))
         self._history, self._presence = aligned(blocks, 4, WIDTH), aligned(2, sources)
-        self._work = [(aligned(1, 1, mics, mics, WIDTH), aligned(3, mics, 2, WIDTH)) for _ in range(pool.size)]
+        self._work = [(aligned(mics, mics, WIDTH), aligned(2, mics, 2, WIDTH)) for _ in range(pool.size)]
         self._level, self._frames = 0.0, 0
 
     def state(self) -> list[np.ndarray]:
@@ -134,7 +134,7 @@ class FullRankFilter:
         covariances = self._covariances
         priors.learning_weights(self._powers, covariances.used, self._history, self._weights)
 
-        def job(_: int, part: Span) -> None:
+        def job(thread: int, part: Span) -> None:
             wiener.learn_frame(
                 frame,
                 R=covariances.sums,
@@ -143,6 +143,7 @@ class FullRankFilter:
                 used=covariances.used,
                 forgetting_rate=FORGETTING_RATE,
                 blocks=part,
+                S=self._work[thread][0],
                 mics=covariances.mics,
             )
 

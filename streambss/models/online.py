@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from streambss.kernels.layout import WIDTH
+from streambss.kernels.layout import BLOCKS_PER_GROUP, GROUP, group_centres
 from streambss.models.anchored import AnchoredFastMNMF
 from streambss.models.fastmnmf import START_RANGE, FastMNMF, Parameters
 
@@ -16,7 +16,7 @@ START_FRAMES = 20.0  # the memory starts with this many frames' worth of a diffu
 ANCHOR_FRAMES = 175  # the weight of a talker's steering vector. More holds them to their slot, and to any error in it
 ANCHOR_HZ = 250  # below this, room modes bend a talker's sound away from the geometry, and the anchor lets go
 LEAK, REST_LEAK = 0.007, 0.05  # g of a talker outside their own channel, and of the rest inside a talker's
-NEW_FRAME_UPDATES = 8  # of H, so that output never waits for a minibatch update
+NEW_FRAME_UPDATES = 4  # of H, each as good as two, so that output never waits for a minibatch update
 PARTIAL_SHARES = 4  # hops that a partial update is spread over
 MOVE_EXPONENT = 0.3  # a move keeps this power of the similarity of the old and new steering vectors
 WALK_EXPONENT = 4  # a walker's move counts as this many, since it changes their echoes too
@@ -26,6 +26,11 @@ SILENT, RESTORED = 1e-3, 1e3  # the factor on a newcomer's activations before th
 
 
 Model = TypeVar("Model", bound=Parameters)
+
+
+def _shares(blocks: int, count: int) -> list[int]:
+    """The edges that split the blocks into `count` shares of whole groups."""
+    return [blocks // BLOCKS_PER_GROUP * share // count * BLOCKS_PER_GROUP for share in range(count + 1)]
 
 
 class Minibatch(Generic[Model]):
@@ -114,7 +119,7 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         # Frames are whitened, so a diffuse field's covariance is about the identity.
         diagonal = np.cumsum(np.arange(1, mics + 1)) - 1  # its places in a lower triangle
         model.past_covariances[:, diagonal, :, 0] = START_FRAMES
-        block_hz = (np.arange(len(model.Q)) + 0.5) * WIDTH * bin_hz
+        block_hz = group_centres(len(model.Q)) * bin_hz
         self._anchors = ANCHOR_FRAMES / (1 + (ANCHOR_HZ / block_hz) ** 2)
         self._hops, self._hops_per_frame, self._hops_per_update = 0, hops_per_frame, hops_per_update
         self._settling_hops = SETTLING_S / hop_s if settles else np.inf
@@ -123,7 +128,7 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         self._forgetting = float(np.exp(-hops_per_update * hop_s / MEMORY_S))
         self._remembered = [START_FRAMES] * hops_per_update  # frames' worth in each share of the memory
         self._fading = [1.0] * hops_per_update  # owed by each share since it was last updated, for talkers' moves
-        self._edges = np.linspace(0, model.blocks[1], hops_per_update + 1).astype(int).tolist()
+        self._edges = _shares(len(model.Q), hops_per_update)
         self._latest = model.H[0].copy()
         self._refining: list[tuple[int, int]] = []  # partial updates still to do: the source, and the share of the bins
 
@@ -136,9 +141,10 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         model, place = self.model, self.head
         newest = self._places[place : place + 1]
         # Start from the last frame's activations, raised so that a source that was silent can return at once.
-        model.H[place] = self._latest + self._latest[model.used].mean()
+        latest = self._latest.take(model.used, axis=0)
+        np.add(self._latest, np.add.reduce(latest, axis=None) / latest.size, out=model.H[place])
         model.project(newest)
-        model.update_activations(model.used, newest, NEW_FRAME_UPDATES)
+        model.update_activations(model.used, newest, repeats=NEW_FRAME_UPDATES, equalise=True)
         self._hops += 1
         if self._hops % self._hops_per_frame == 0:
             self._keep_frame()
@@ -174,13 +180,13 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
     def move(self, source: int, steering: np.ndarray, walking: bool) -> np.ndarray:
         """A talker has moved: fade the spatial memory as far as their steering vector has changed.
 
-        Returns the similarity (blocks,) of the old and new vectors: each block's mean of |old^H new|^2. A lean or a
+        Returns the similarity (blocks,) of the old and new vectors: each group's mean of |old^H new|^2. A lean or a
         better estimate changes little at long wavelengths, where learning again would take longest. A walk changes the
         echoes at all of them.
         """
         old, new = (each[:, :, 0] + 1j * each[:, :, 1] for each in (self.model.steering[:, source], steering))
-        cosines = np.abs((old.conj() * new).sum(1))  # (blocks, 16); both vectors have unit length
-        similarity = np.minimum(1.0, np.mean(cosines**2, axis=1))
+        cosines = np.abs((old.conj() * new).sum(1))  # (blocks, L); both vectors have unit length
+        similarity = np.minimum(1.0, np.mean(cosines.reshape(-1, GROUP) ** 2, axis=1)).repeat(BLOCKS_PER_GROUP)
         if walking:
             similarity[:], self._changed = similarity.mean() ** WALK_EXPONENT, self._hops
         self.model.steering[:, source] = steering
@@ -191,7 +197,8 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
     def _refine(self, source: int, share: int) -> None:
         """One hop's part of a partial update: ISS on the newcomer's column, and their W, in some of the bins."""
         model, chosen, frames = self.model, np.array([source]), self.minibatch
-        blocks = len(model.Q) * share // PARTIAL_SHARES, len(model.Q) * (share + 1) // PARTIAL_SHARES
+        edges = _shares(len(model.Q), PARTIAL_SHARES)
+        blocks = edges[share], edges[share + 1]
         if share == 0:
             model.update_activations(chosen, frames)
         model.update_bins(chosen, frames, blocks, source, remembered=self._remembered[0])

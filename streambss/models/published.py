@@ -4,9 +4,8 @@ Where the text can be read in several ways, `tools/experiments/paper_readings.py
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from streambss.kernels.layout import WIDTH, complex_from_lanes
+from streambss.kernels.layout import BLOCKS_PER_GROUP, GROUP, complex_from_lanes
 from streambss.models.fastmnmf import FastMNMF
 from streambss.models.online import PlainOnlineModel
 
@@ -25,9 +24,12 @@ class PublishedOnlineModel(PlainOnlineModel):
         self, model: FastMNMF, partial_updates: int, bin_hz: float, band_hz: tuple[float, float], blind: bool = False
     ) -> None:
         """Columns are compared with steering vectors within `band_hz`. A `blind` model gets no injections."""
+        from scipy.optimize import linear_sum_assignment  # slow to import, and no other profile needs it
+
         super().__init__(model, partial_updates)
+        self._assign = linear_sum_assignment
         self.order = np.arange(len(model.G))  # each slot's source
-        low, high = (round(hz / bin_hz / WIDTH) for hz in band_hz)
+        low, high = (round(hz / bin_hz / GROUP) * BLOCKS_PER_GROUP for hz in band_hz)
         self._band = slice(low, high)
         self._steering: dict[int, np.ndarray] = {}  # by slot: (bins, M) within the band, of unit length
         self._frames = 0
@@ -67,4 +69,4 @@ class PublishedOnlineModel(PlainOnlineModel):
         similarity = np.zeros((count, count))
         similarity[slots] = np.square(cosines).mean(0).T
         if np.isfinite(similarity).all():  # otherwise the engine is about to start the models afresh
-            self.order = linear_sum_assignment(similarity, maximize=True)[1]
+            self.order = self._assign(similarity, maximize=True)[1]

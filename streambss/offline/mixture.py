@@ -1,10 +1,21 @@
 """A recording as the whole-recording methods see it: in lanes, whitened, and each frame at unit power."""
 
+from functools import partial
+
 import numpy as np
 
 from streambss.dsp.spectrogram import Stft
 from streambss.kernels import spectra as kernels
-from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, size, to_lanes
+from streambss.kernels.layout import (
+    BLOCKS_PER_GROUP,
+    WIDTH,
+    aligned,
+    complex_from_lanes,
+    random_lanes,
+    size,
+    to_lanes,
+    whole_groups,
+)
 from streambss.offline import pauses
 
 LOADING = 1e-5  # this share of a bin's mean eigenvalue is added to each, so that whitening does not blow up noise
@@ -46,8 +57,9 @@ class Mixture:
         self.stand_ins = pauses.stand_ins(recorded * (self.levels > 0))
         self.frames = np.unique(self.stand_ins[self.levels > 0])  # those to learn from
         self.gains = np.divide(1, self.levels, out=np.zeros_like(self.levels), where=self.levels > 0)
-        dither = aligned(DITHER_ROWS, *self.X.shape[2:])
-        dither[:] = DITHER * np.random.default_rng(0).standard_normal(dither.shape, np.float32)
+        draw = partial(np.random.default_rng(0).standard_normal, dtype=np.float32)
+        dither = aligned(DITHER_ROWS * BLOCKS_PER_GROUP, *self.X.shape[2:])
+        dither[:] = DITHER * random_lanes(draw, dither.shape)
         kernels.rescale_frames(self.X, self.gains, dither, self._size)
 
     def _frame_levels(self) -> np.ndarray:
@@ -86,6 +98,6 @@ class Mixture:
 
     @staticmethod
     def to_lanes(spectra: np.ndarray) -> np.ndarray:
-        lanes = aligned(spectra.shape[2] // WIDTH, spectra.shape[1], len(spectra), 2, WIDTH)
+        lanes = aligned(whole_groups(spectra.shape[2]) // WIDTH, spectra.shape[1], len(spectra), 2, WIDTH)
         kernels.spectra_to_lanes(spectra, lanes)
         return lanes

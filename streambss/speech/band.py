@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from streambss.geometry.steering import whitener
-from streambss.kernels.layout import WIDTH, to_lanes
+from streambss.kernels.layout import GROUP, WIDTH, to_lanes, whole_groups
 
 TOP_HZ = 8000  # what lies above follows the band below
 LOADING = 0.01  # of the whitener
@@ -18,7 +18,7 @@ class Band:
     def __init__(self, positions: np.ndarray, bin_hz: float, bins: int) -> None:
         """`positions` are those of the microphones in use. The outputs imitate the first."""
         self.mics, self.bins = len(positions), bins
-        self.count = min(bins, round(TOP_HZ / bin_hz)) // WIDTH * WIDTH
+        self.count = whole_groups(min(bins, round(TOP_HZ / bin_hz)))
         self.blocks = self.count // WIDTH
         frequencies_hz = np.arange(self.count) * bin_hz
         matrices = whitener(positions, np.ones(self.mics, bool), frequencies_hz, LOADING)
@@ -27,11 +27,11 @@ class Band:
         self.telling = to_lanes(telling / telling.sum())  # each bin's weight in the evidence of who speaks
 
     def spectra(self, output: np.ndarray, heard: np.ndarray) -> np.ndarray:
-        """`output` (blocks, frames, 2, 16) as (frames, bins), given the first microphone's spectra in that shape."""
+        """`output` (blocks, frames, 2, L) as (frames, bins), given the first microphone's spectra in that shape."""
         spectra = np.zeros(heard.shape, np.complex64)
         parts = spectra[:, : self.count].view(np.float32).reshape(len(heard), self.blocks, WIDTH, 2)
         parts[:] = output.transpose(1, 0, 3, 2)
-        if self.bins > self.count + WIDTH:
+        if self.bins > self.count + GROUP:
             # Above the band, the output gets the share of the microphone that it has at the top of the band.
             top = slice(self.count * 3 // 4, self.count)
             below = heard[:, top].astype(complex)

@@ -53,7 +53,7 @@ class StreamBeamformer:
         hermitian.accumulate(frame, (0, 1), sure, keeps, self._targets, self._scratch)
 
     def expect(self, powers: np.ndarray, present: np.ndarray) -> None:
-        """Take each class's power in the latest frame: (blocks, 1, classes, 16)."""
+        """Take each class's power in the latest frame: (blocks, 1, classes, L)."""
         self._variances += np.float32(self._pace) * (powers + np.float32(1e-25) - self._variances)
         self._floors[0] = (
             np.where(present, PRESENT_FLOOR, ABSENT_FLOOR) / np.maximum(self.counts, 1) * (self.counts > 0)

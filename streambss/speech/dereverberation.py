@@ -4,7 +4,7 @@ import numpy as np
 
 from streambss.kernels import gathering, prediction
 from streambss.kernels.cholesky import TILE, tiled
-from streambss.kernels.layout import WIDTH, aligned
+from streambss.kernels.layout import BLOCKS_PER_GROUP, WIDTH, aligned
 from streambss.speech.band import Band
 
 FRAME_S = 0.032  # from one tap of the filter to the next
@@ -28,7 +28,7 @@ def _reach(mics: int, order: int) -> int:
 
 
 def dereverberate(band: Band, frames: np.ndarray) -> np.ndarray:
-    """Whiten and dereverberate `frames` (blocks, frames, M in tiles, 2, 16) in place. Returns their mean powers."""
+    """Whiten and dereverberate `frames` (blocks, frames, M in tiles, 2, L) in place. Returns their mean powers."""
     mics, count, order = band.mics, frames.shape[1], min(ORDER, MOST_TAPS * band.mics)
     span = _reach(mics, order), _reach(mics, order) + count
     white, weights = aligned(1, span[1] + SPARE, mics, 2, WIDTH), aligned(span[1], WIDTH)
@@ -60,10 +60,11 @@ class StreamDereverberator:
         self._weights, self.mean_power = aligned(blocks, 2 * self._kept, WIDTH), aligned(blocks, WIDTH)
         self._systems = aligned(blocks, order, order + tiled(mics), 2, WIDTH)
         self._work, self._taps = aligned(*self._systems.shape[1:]), aligned(blocks, order, tiled(mics), 2, WIDTH)
+        self._turns = [[b for b in range(blocks) if b // BLOCKS_PER_GROUP % TURNS == turn] for turn in range(TURNS)]
         self.power = aligned(blocks, 1, WIDTH)  # of the latest dry frame
 
     def push(self, frame: np.ndarray, thinning: int) -> None:
-        """Whiten and dereverberate `frame` (blocks, 1, M in tiles, 2, 16) in place."""
+        """Whiten and dereverberate `frame` (blocks, 1, M in tiles, 2, L) in place."""
         count, phase = divmod(self._frames, self._stride)
         self._frames += 1
         past, place = self._pasts[phase], self._kept + count % self._kept
@@ -78,7 +79,7 @@ class StreamDereverberator:
         self.mean_power += max(1 / (count + 1), FRAME_S / LEVEL_S) * (power - self.mean_power)
         self._weights[:, place] = self._weights[:, place - self._kept] = 1 / (power + FLOOR * self.mean_power + 1e-20)
         span, keep = (place + 1 - TURNS, place + 1), 1 - TURNS * FRAME_S / MEMORY_S
-        for b in range(count % TURNS, self._band.blocks, TURNS):
+        for b in self._turns[count % TURNS]:
             prediction.correlate(self._pasts[0, b], self._weights[b], span, DELAY, keep, self._systems[b])
             if not count // TURNS % thinning:
                 prediction.solve(self._systems[b], LOADING, STREAM_RIDGE, self._work, self._taps[b])

@@ -12,7 +12,7 @@ SHRINKAGE = 3.0  # in frames: so much of a shape favours no direction
 
 
 def priors_from(powers: np.ndarray) -> np.ndarray:
-    """Turn the powers (blocks, frames, classes, 16) of the engine's outputs into priors, in place."""
+    """Turn the powers (blocks, frames, classes, L) of the engine's outputs into priors, in place."""
     powers /= powers.sum(2, keepdims=True) + np.float32(1e-30)
     powers += LEAST_PRIOR
     powers[:, :, -1] += REST_PRIOR

@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from streambss.kernels import beamforming, gathering, hermitian
 from streambss.kernels.cholesky import tiled
-from streambss.kernels.layout import WIDTH, aligned
+from streambss.kernels.layout import BLOCKS_PER_GROUP, WIDTH, aligned
 from streambss.results import Guide
 from streambss.speech import gate
 from streambss.speech.band import Band, band_for
@@ -46,9 +45,7 @@ class Refiner:
         priors = _priors(band, transform, _images(guide, self._numbers, scale), len(self._numbers) + 1)
         masks, self._active = self._fit(priors, *self._presence(guide))
         self._variances = np.multiply(masks, powers[:, :, None], out=priors)
-        for axis in 1, 3:
-            ndimage.uniform_filter1d(self._variances, 3, axis, self._variances, mode="nearest")
-        np.maximum(self._variances, 0, out=self._variances)
+        _smooth(self._variances)
         self._scratch = hermitian.scratch_for(band.mics, masks.shape[2])
         self._piece = round(PIECE_S / transform.hop_s)
         self._covariances, self._counts = self._nearby_covariances(masks)
@@ -124,6 +121,15 @@ class Refiner:
         for b in range(self._band.blocks):
             sums[:, b] = np.tensordot(nearness, sums[:, b], 1)
         return sums, nearness @ np.add.reduceat(self._active.astype(np.float32), starts)
+
+
+def _smooth(variances: np.ndarray) -> None:
+    """Average (blocks, frames, classes, L) over three frames, and over three bins within each group, in place."""
+    from scipy import ndimage
+
+    for group in variances.reshape(-1, BLOCKS_PER_GROUP, *variances.shape[1:]):
+        smooth = ndimage.uniform_filter(np.concatenate(group, axis=-1), (3, 1, 3), mode="nearest")
+        np.maximum(np.split(smooth, BLOCKS_PER_GROUP, axis=-1), 0, out=group)
 
 
 def _images(guide: Guide, numbers: Sequence[int], scale: float) -> Iterator[np.ndarray]:

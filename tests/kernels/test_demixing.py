@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numba import njit
 
 from streambss.kernels.lanes import load, log, store
-from streambss.kernels.layout import to_lanes
+from streambss.kernels.layout import WIDTH, to_lanes
 from streambss.models.demixer import Demixer
 from streambss.models.thread_pool import ThreadPool
 from tests.kernels import equations
@@ -31,7 +31,7 @@ def test_the_logarithm_is_right_over_the_whole_range():
         for row in range(len(values)):
             store(out, (row,), log(load(values, (row,))))
 
-    values = np.r_[np.geomspace(1e-37, 1e38, 1600), np.linspace(0.5, 2, 1600)].astype(np.float32).reshape(-1, 16)
+    values = np.r_[np.geomspace(1e-37, 1e38, 1600), np.linspace(0.5, 2, 1600)].astype(np.float32).reshape(-1, WIDTH)
     out = np.empty_like(values)
     logarithms(values, out)
     np.testing.assert_allclose(out, np.log(values, dtype=float), rtol=3e-7, atol=1e-7)

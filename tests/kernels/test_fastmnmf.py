@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, to_lanes
+from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, size, to_lanes
 from streambss.kernels.matrices import invert_transposed
 from streambss.models.anchored import AnchoredFastMNMF
 from streambss.models.fastmnmf import FastMNMF
@@ -26,12 +26,13 @@ def test_projection(kind, mics, sources, seed):
 
 @seeded
 @shapes
-def test_activations(mics, sources, seed):
+@pytest.mark.parametrize("equalise", [False, True])
+def test_activations(equalise, mics, sources, seed):
     model = random_model(mics, sources, seed, AnchoredFastMNMF)
     expected = plain(model)
     for _ in range(2):
-        expected.H = eq.new_activations(expected)
-    model.update_activations(model.used, ALL, repeats=2)
+        expected.H *= (eq.new_activations(expected) / expected.H) ** (2 if equalise else 1)
+    model.update_activations(model.used, ALL, repeats=2, equalise=equalise)
     np.testing.assert_allclose(model.H, expected.H, rtol=1e-4)
 
 
@@ -84,6 +85,38 @@ def test_the_diagonaliser_from_covariances_and_then_the_bases(column, mics, sour
     assert_close(plain(model).W, eq.new_bases(p))
 
 
+def test_the_factors_of_more_bins_than_are_taken_at_a_time():
+    model, rng = FastMNMF(17 * 16, 4, 3, 6, FRAMES), np.random.default_rng(0)
+    model.X[:] = rng.normal(size=model.X.shape)
+    model.project(ALL)
+    p, some = plain(model), rng.permutation(FRAMES)[:23]
+    p.X, p.H = p.X[:, some], p.H[some]
+    model.update_factors(model.used, some)
+    np.testing.assert_allclose(plain(model).W, eq.new_bases(p), rtol=1e-4)
+    np.testing.assert_allclose(model.H[some], eq.new_activations(p), rtol=1e-4)
+
+
+def test_a_pair_of_iss_steps_survives_two_channels_that_are_the_same():
+    model = FastMNMF(BINS, 4, 4, 8, FRAMES)
+    model.X[:] = np.random.default_rng(0).normal(size=model.X.shape)
+    model.X[:, :, 1] = model.X[:, :, 0] + 1e-4 * model.X[:, :, 1]  # as the engine's dither leaves them
+    model.project(ALL)
+    before = model.cost(ALL)
+    for _ in range(10):
+        model.iterate(ALL)
+    assert model.cost(ALL) < before - 15  # the difference is found: log(1e-8) is -18
+
+
+def test_normalising_changes_the_scales_and_not_the_model():
+    model = random_model(4, 3, 0, AnchoredFastMNMF)
+    model.past_bases[:, :, 0], model.past_bases[:, :, 1] = model.W, 1 / model.W
+    before = eq.variances(plain(model))
+    model.normalise()
+    assert_close(eq.variances(plain(model)), before, 1e-5)
+    np.testing.assert_allclose([*plain(model).W.mean(0).ravel(), *model.G.max(1)], 1, rtol=1e-5)
+    np.testing.assert_allclose(model.past_bases, np.stack([model.W, 1 / model.W], axis=2), rtol=1e-5)
+
+
 def test_the_memory_and_anchors_enter_the_covariances():
     model, rng = random_model(4, 3, 1, AnchoredFastMNMF), np.random.default_rng(2)
     steering = eq.gaussian(rng, BINS, 4)
@@ -124,6 +157,7 @@ def test_no_plain_update_lowers_the_likelihood(kind, mics, sources, seed):
     else:
         whole = [
             lambda: model.update_activations(model.used, ALL),
+            lambda: model.update_activations(model.used, ALL, equalise=True),
             lambda: model.update_bins(model.used, ALL, model.blocks),
         ]
         partial = [lambda: model.update_bins(first, ALL, model.blocks, column=0)]
@@ -172,6 +206,7 @@ def test_injection_puts_the_steering_vector_in_its_column(in_span):
     model.replace_column(2, to_lanes(steering), ALL)
     after = np.linalg.inv(plain(model).Q)
     assert_close(np.delete(after, 2, axis=2), np.delete(before, 2, axis=2))
+    assert_close(plain(model).inverse, after)
     column = after[:, :, 2]
     cosine = (
         np.abs((column.conj() * steering).sum(1)) / np.linalg.norm(column, axis=1) / np.linalg.norm(steering, axis=1)
@@ -183,7 +218,7 @@ def test_the_inverse_needs_no_lucky_pivot():
     rng = np.random.default_rng(0)
     matrices = np.array([np.diag(eq.gaussian(rng, 7))[rng.permutation(7)] for _ in range(WIDTH)])
     columns = aligned(7, 7, 2, WIDTH)
-    invert_transposed(to_lanes(matrices)[0], columns, aligned(7, 7, 2, WIDTH), (0,) * 7)
+    invert_transposed(to_lanes(matrices)[0], columns, aligned(7, 7, 2, WIDTH), size(7))
     assert_close(complex_from_lanes(columns[None]).swapaxes(1, 2), np.linalg.inv(matrices), 1e-5)
 
 

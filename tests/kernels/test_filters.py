@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streambss.kernels import folded, matrices, music, priors, wiener
+from streambss.kernels import frames as coding
 from streambss.kernels.layout import WIDTH, aligned, complex_from_lanes, from_lanes, size, to_lanes
 from streambss.models import fullrank
 from tests.kernels.equations import BINS, assert_close, gaussian
@@ -28,6 +29,26 @@ def test_whitening(mics):
     assert_close(complex_from_lanes(frame), np.einsum("fji,jf->fi", whitener, spectra), 1e-5)
 
 
+def test_a_frame_is_whitened_scaled_and_dithered(mics):
+    rng = np.random.default_rng(0)
+    whitener, spectra = rng.normal(size=(BINS, mics, mics)), gaussian(rng, mics, BINS + 1).astype(np.complex64)
+    dither, frame = 0.01 * gaussian(rng, BINS, mics), aligned(BLOCKS, mics, 2, WIDTH)
+    level = coding.encode(spectra.view(np.float32), 0.5, to_lanes(whitener), to_lanes(dither), frame, size(mics))
+    white = 0.5 * np.einsum("fji,jf->fi", whitener, spectra[:, :BINS])
+    assert level == pytest.approx(np.sqrt(np.mean(np.abs(white) ** 2)), rel=1e-5)
+    assert_close(complex_from_lanes(frame), white / level + dither, 1e-5)
+
+
+@pytest.mark.parametrize("level", [1e-20, 1.0, 1e15])
+def test_images_get_their_level_back_but_none_is_far_louder_than_the_mixture(mics, level):
+    rng = np.random.default_rng(mics)
+    heard, images = gaussian(rng, BINS), gaussian(rng, BINS, 3) * [0, 0.5, 100]
+    spectra, scaled = np.zeros((3, BINS + 1), np.complex64), (level * heard).astype(np.complex64)
+    coding.decode(to_lanes(images).swapaxes(0, 1).copy(), level, scaled.view(np.float32), spectra.view(np.float32))
+    images[:, 2] *= 2 * np.linalg.norm(heard) / np.linalg.norm(images[:, 2])
+    assert_close(spectra / level, np.pad(images.T, ((0, 0), (0, 1))), 1e-5)
+
+
 def test_the_wiener_filter_and_its_variances(mics):
     rng, prior_weight, steps = np.random.default_rng(1), 0.5, 3
     sums, scales = random_covariances(rng, mics)
@@ -47,18 +68,19 @@ def test_the_wiener_filter_and_its_variances(mics):
         images=images,
         powers=powers,
         blocks=(0, BLOCKS),
-        S=aligned(1, 1, mics, mics, WIDTH),
-        vectors=aligned(3, mics, 2, WIDTH),
+        S=aligned(mics, mics, WIDTH),
+        vectors=aligned(2, mics, 2, WIDTH),
         mics=size(mics),
     )
 
     R = sums * scales[..., None, None]
-    for _ in range(steps):
+    for step in range(steps):
         inverse = np.linalg.inv(np.einsum("fn,fnij->fij", v, R))
         u = np.einsum("fij,fj->fi", inverse, x)
         expected = np.einsum("fn,fnij,fj->fni", v, R, u)
         numerator, trace = np.einsum("fi,fnij,fj->fn", u.conj(), R, u).real, np.einsum("fij,fnji->fn", inverse, R).real
-        v = np.sqrt((v**2 * numerator + prior_weight * prior) / (trace + prior_weight / v))
+        ratio = (numerator + prior_weight * prior / v**2) / (trace + prior_weight / v)
+        v = v * (np.sqrt(ratio) if step else ratio)
     assert_close(from_lanes(variances), v)
     assert_close(complex_from_lanes(images.swapaxes(0, 1)), np.einsum("fni,fi->fn", expected, reference))
     assert_close(from_lanes(powers), (np.abs(expected) ** 2).mean(2))
@@ -69,7 +91,8 @@ def test_learning_a_frame(mics):
     sums, scales = random_covariances(rng, mics)
     x, weights = gaussian(rng, BINS, mics), rng.uniform(0, 1, (BINS, SOURCES))
     R, new_scales = to_lanes(folded.fold(sums)), to_lanes(scales)
-    wiener.learn_frame(to_lanes(x), R, new_scales, to_lanes(weights), np.arange(SOURCES), 0.1, (0, BLOCKS), size(mics))
+    step = np.arange(SOURCES), 0.1, (0, BLOCKS), aligned(mics, mics, WIDTH)
+    wiener.learn_frame(to_lanes(x), R, new_scales, to_lanes(weights), *step, size(mics))
     outer = np.einsum("fi,fj,fn,f->fnij", x, x.conj(), weights, 1 / (np.abs(x) ** 2).mean(1))
     expected = (1 - 0.1 * weights)[..., None, None] * sums + outer
     assert_close(folded.unfold(from_lanes(R)), expected, 1e-5)
@@ -174,20 +197,21 @@ def test_the_music_spectrum_and_its_votes(mics):
     )
     a[:, [4, 2]] = a[:, [0, 1]].conj()
     pairs = np.array([(0, 4), (1, 2), *((place, -1) for place in (3, *range(5, 2 * directions)))])
-    spectra, fit, best = aligned(BLOCKS, frames, 8, WIDTH), *(aligned(frames, BLOCKS, WIDTH) for _ in range(2))
+    spectra, fit, best = aligned(BLOCKS, 8, frames, WIDTH), *(aligned(frames, BLOCKS, WIDTH) for _ in range(2))
     steering = to_lanes(a[:, pairs[:, 0]].conj())
-    music.scan(to_lanes(u), steering, pairs, directions, 0.03, spectra, fit, best, size(mics))
+    music.scan(to_lanes(u), steering, pairs, directions, 0.03, spectra, fit, best, size(mics), size(frames))
     matches = np.abs(np.einsum("fdm,ftm->ftd", a.conj(), u)) ** 2
     assert np.array_equal(best.reshape(frames, -1).T, matches.argmax(2))
     assert_close(fit.reshape(frames, -1).T, matches.max(2), 1e-5)
 
     spectrum = 1 / (1.03 - matches.reshape(BINS, frames, 2, directions).max(2))
     expected = (spectrum / spectrum.max(2, keepdims=True)) ** 4
-    assert_close(from_lanes(spectra)[..., :directions], expected)
+    assert_close(from_lanes(spectra).swapaxes(1, 2)[..., :directions], expected)
 
     weights, prior = rng.uniform(size=(2, *fit.shape)).astype(np.float32), rng.uniform(size=directions)
-    votes = aligned(2, 8, WIDTH)
-    music.share_votes(spectra, weights, np.pad(prior, (0, 2)).astype(np.float32), votes)
+    votes, shares, padded = aligned(2, 8), aligned(2, frames, 2, WIDTH), np.pad(prior, (0, 2)).astype(np.float32)
+    halves = np.stack([0.25 * weights, 0.75 * weights], axis=1).reshape(2, 2, frames, BINS)  # of two equal parts
+    music.share_votes(np.stack([spectra, spectra]), halves, padded, shares, votes, size(frames))
     posterior = expected * prior / (expected * prior).sum(2, keepdims=True)
     shared = np.einsum("ftd,rtf->rd", posterior, weights.reshape(2, frames, -1))
-    np.testing.assert_allclose(votes.sum(2)[:, :directions] * prior, shared, rtol=1e-3)
+    np.testing.assert_allclose(votes[:, :directions] * prior, shared, rtol=1e-3)

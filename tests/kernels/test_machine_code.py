@@ -36,7 +36,35 @@ assert not (_spare_cores() and music.balance.stats.cache_misses), "another proce
 print(json.dumps([compiled, gains]))
 """
 
+OUTPUTS = """
+import sys
+import numpy as np
+from streambss import MicArray, Separator, separate
+from streambss.lab import Scene, Speaker, render
+
+talkers = [Speaker("slt", azimuth_deg=40, start_s=0.3), Speaker("rms", azimuth_deg=190, start_s=1.5)]
+array = MicArray.load("respeaker-usb-v2")
+sound = render(Scene(array, talkers, duration_s=4, rt60_s=0.3)).mixture
+
+def run(**settings):
+    separator = Separator(array, **settings)
+    return np.concatenate([separator.process(sound).audio, separator.flush().audio])
+
+np.savez(
+    sys.argv[1],
+    default=run(),
+    speech=run(speech=True),
+    refined=run(speech=True, profile="best"),
+    offline=separate(sound, 16000, method="fastmnmf", iterations=3),
+)
+"""
+
 PLAIN_CPU = os.environ.get("NUMBA_CPU_NAME") == "generic"
+
+
+@pytest.fixture
+def plain_cpu(tmp_path):
+    return {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
 
 
 def separate(**environment):
@@ -49,13 +77,22 @@ def separate(**environment):
 
 @pytest.mark.skipif(PLAIN_CPU, reason="would compare the plain CPU with itself")
 @pytest.mark.long
-def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(tmp_path):
-    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
-    compiled, gains = separate(**generic)
+def test_kernels_compile_before_the_sound_are_cached_and_need_no_avx(plain_cpu):
+    compiled, gains = separate(**plain_cpu)
     assert compiled == ["at the start"]
     assert min(gains) > 5
-    assert separate(**generic) == [[], gains]
+    assert separate(**plain_cpu) == [[], gains]
     np.testing.assert_allclose(gains, separate()[1], atol=0.5)
+
+
+@pytest.mark.skipif(PLAIN_CPU, reason="would compare the plain CPU with itself")
+@pytest.mark.long
+def test_fewer_lanes_change_only_the_rounding(tmp_path, plain_cpu):
+    for name, environment in ("own", {}), ("plain", plain_cpu):
+        subprocess.run([sys.executable, "-c", OUTPUTS, tmp_path / name], env=os.environ | environment, check=True)
+    with np.load(tmp_path / "own.npz") as own, np.load(tmp_path / "plain.npz") as plain:
+        errors = {name: np.linalg.norm(own[name] - plain[name]) / np.linalg.norm(own[name]) for name in own}
+    assert max(errors.values()) < 0.01, errors
 
 
 def test_every_kernel_releases_the_gil():

@@ -11,6 +11,7 @@ from streambss.models.fastmnmf import FastMNMF
 from streambss.offline import start
 from streambss.offline.auxiva import AuxIva
 from tests.engine.scenes import FOUR, RATE, degrees_off, pair, scene, talker
+from tests.kernels import equations
 from tests.needs import shared
 from tests.offline.bare_methods import sound, stepped
 
@@ -76,8 +77,12 @@ def test_the_cost_never_rises_where_a_source_can_be_nulled_exactly(method, name)
 
 
 def test_one_source_with_many_bases_has_room_for_its_sums():
-    levels = FastMNMF(16, 2, 1, 32, 10)._scratch[0][0]
-    assert levels[0].size >= 32  # `update_activations` keeps the rises in one row and the falls in the next
+    model, frames = FastMNMF(16, 2, 1, 32, 10), np.arange(10)
+    model.X[:] = np.random.default_rng(0).standard_normal(model.X.shape)
+    model.project(frames)
+    expected = equations.new_activations(equations.plain(model))
+    model.update_activations(model.used, frames)
+    np.testing.assert_allclose(model.H, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["auxiva", "ilrma", "fastmnmf"])
