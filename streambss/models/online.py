@@ -21,6 +21,7 @@ PARTIAL_SHARES = 4  # hops that a partial update is spread over
 MOVE_EXPONENT = 0.3  # a move keeps this power of the similarity of the old and new steering vectors
 WALK_EXPONENT = 4  # a walker's move counts as this many, since it changes their echoes too
 SETTLING_S, SETTLED_THINNING = 6.0, 2  # so long after anyone came or walked, one update in this many will do
+HIGH_HZ = 3000  # above this, where speech is faint and quickly learnt, half as many again
 NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
 SILENT, RESTORED = 1e-3, 1e3  # the factor on a newcomer's activations before that, and its inverse
 
@@ -129,6 +130,8 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         self._remembered = [START_FRAMES] * hops_per_update  # frames' worth in each share of the memory
         self._fading = [1.0] * hops_per_update  # owed by each share since it was last updated, for talkers' moves
         self._edges = _shares(len(model.Q), hops_per_update)
+        self._first_high = int(np.searchsorted(block_hz, HIGH_HZ))
+        self._resting = [False] * hops_per_update  # whether each share sits out its next turn
         self._latest = model.H[0].copy()
         self._refining: list[tuple[int, int]] = []  # partial updates still to do: the source, and the share of the bins
 
@@ -209,6 +212,17 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         Their next update is `pace` times as far off as usual.
         """
         model, frames = self.model, self.minibatch
+        if self._resting[share] and pace > 1:
+            self._resting[share] = False
+        else:
+            self._resting[share] = pace > 1 and self._edges[share] >= self._first_high
+            self._update_bins(share, 2 * pace if self._resting[share] else pace)
+        model.update_activations(model.used, frames[frames % self._hops_per_update == share])
+        if share == self._hops_per_update - 1:
+            self._count_update()
+
+    def _update_bins(self, share: int, pace: int) -> None:
+        model, frames = self.model, self.minibatch
         # The oldest frames will be gone by these bins' next update.
         leaving = max(0, len(frames) + pace * self._hops_per_update // self._hops_per_frame - self._length)
         forgetting = self._forgetting**pace if leaving else 1.0
@@ -219,6 +233,3 @@ class AnchoredOnlineModel(Minibatch[AnchoredFastMNMF]):
         remembered = self._remembered[share] * fading * forgetting + leaving
         self._remembered[share] = remembered
         model.update_bins(model.used, frames, blocks, leaving=leaving, forgetting=forgetting, remembered=remembered)
-        model.update_activations(model.used, frames[frames % self._hops_per_update == share])
-        if share == self._hops_per_update - 1:
-            self._count_update()
