@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from streambss.kernels.access import load, store
+from streambss.kernels.decorators import kernel
 from streambss.kernels.hermitian import Scratch, add_scaled, dot, outer
-from streambss.kernels.lanes import kernel, load, maximum, minimum, store
+from streambss.kernels.lanes import maximum, minimum
 from streambss.kernels.matrices import TINY
 
 NEGLIGIBLE = 1e-8  # the least score or mask, which keeps denormal numbers out of the sums: they are slow

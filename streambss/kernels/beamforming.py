@@ -5,9 +5,11 @@ K classes' spatial covariances are laid out as in `hermitian`: R for their part 
 
 import numpy as np
 
+from streambss.kernels.access import cload, load, store
 from streambss.kernels.cholesky import ROWS, TILE, factorise
+from streambss.kernels.decorators import kernel
 from streambss.kernels.hermitian import Scratch, dot, invert, mean_diagonal, outer, unpack
-from streambss.kernels.lanes import cload, conj, join, kernel, load, power, store, total, zeros
+from streambss.kernels.lanes import conj, join, power, total, zeros
 from streambss.kernels.matrices import TINY
 
 LOADING = 1e-4  # of the interference's mean diagonal

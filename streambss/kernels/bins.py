@@ -16,7 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from streambss.kernels.lanes import cload, inlined, kernel, load, power, prefetch, sqrt, store, total, zeros
+from streambss.kernels.access import cload, load, prefetch, store
+from streambss.kernels.decorators import inlined, kernel
+from streambss.kernels.lanes import power, sqrt, total, zeros
 from streambss.kernels.layout import Size
 from streambss.kernels.matrices import invert_transposed
 from streambss.kernels.notation import Anchors, Factors, Memory, Scratch, Spatial

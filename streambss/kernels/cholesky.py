@@ -6,7 +6,9 @@ in tiles of four, so the array's width is a multiple of that.
 
 import numpy as np
 
-from streambss.kernels.lanes import cload, conj, kernel, real, sqrt, store, subtract_product, where_above
+from streambss.kernels.access import cload, store
+from streambss.kernels.decorators import kernel
+from streambss.kernels.lanes import conj, real, sqrt, subtract_product, where_above
 from streambss.kernels.layout import size
 from streambss.kernels.matrices import TINY
 

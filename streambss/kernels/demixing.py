@@ -13,20 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from streambss.kernels.lanes import (
-    cload,
-    conj,
-    czeros,
-    inlined,
-    kernel,
-    lane_sum,
-    load,
-    log,
-    power,
-    store,
-    total,
-    zeros,
-)
+from streambss.kernels.access import cload, load, store
+from streambss.kernels.decorators import inlined, kernel
+from streambss.kernels.lanes import conj, czeros, lane_sum, log, power, total, zeros
 from streambss.kernels.layout import Size
 from streambss.kernels.matrices import TINY, invert_transposed
 from streambss.kernels.notation import Factors, Scratch, Spatial

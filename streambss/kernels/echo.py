@@ -15,23 +15,9 @@ import math
 
 import numpy as np
 
-from streambss.kernels.lanes import (
-    cload,
-    conj,
-    czeros,
-    imag,
-    inner,
-    join,
-    kernel,
-    lane_sum,
-    load,
-    maximum,
-    minimum,
-    power,
-    sqrt,
-    store,
-    zeros,
-)
+from streambss.kernels.access import cload, load, store
+from streambss.kernels.decorators import kernel
+from streambss.kernels.lanes import conj, czeros, imag, inner, join, lane_sum, maximum, minimum, power, sqrt, zeros
 from streambss.kernels.layout import WIDTH
 
 ROW = (0,)

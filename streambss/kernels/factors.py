@@ -8,26 +8,9 @@ import math
 
 import numpy as np
 
-from streambss.kernels.decorators import unrolled_kernel
-from streambss.kernels.lanes import (
-    add_sums,
-    assume_tail,
-    cload,
-    czeros,
-    imag,
-    inlined,
-    item,
-    join,
-    kernel,
-    load,
-    maximum,
-    part_of,
-    real,
-    spread,
-    sqrt,
-    store,
-    zeros,
-)
+from streambss.kernels.access import add_sums, assume_tail, cload, item, load, spread, store
+from streambss.kernels.decorators import inlined, kernel, unrolled_kernel
+from streambss.kernels.lanes import czeros, imag, join, maximum, part_of, real, sqrt, zeros
 from streambss.kernels.layout import WIDTH, Size
 from streambss.kernels.notation import Factors, Scratch
 from streambss.kernels.sources import FACTOR_FLOOR, fill_precisions, spread_weights, write_terms

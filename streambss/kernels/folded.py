@@ -11,23 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from streambss.kernels.lanes import (
-    assume_tail,
-    cload,
-    czeros,
-    imag,
-    inlined,
-    join,
-    kernel,
-    load,
-    load_column,
-    maximum,
-    part_of,
-    real,
-    store,
-    total,
-    zeros,
-)
+from streambss.kernels.access import assume_tail, cload, load, load_column, store
+from streambss.kernels.decorators import inlined, kernel
+from streambss.kernels.lanes import czeros, imag, join, maximum, part_of, real, total, zeros
 from streambss.kernels.layout import WIDTH, Size
 from streambss.kernels.matrices import TINY
 

@@ -17,7 +17,9 @@ With N = L R, t = R a + b and k = L c + lane, that is a transform over a for eac
 
 import numpy as np
 
-from streambss.kernels.lanes import cload, conj, czeros, inlined, join, kernel, load, store, zeros
+from streambss.kernels.access import cload, load, store
+from streambss.kernels.decorators import inlined, kernel
+from streambss.kernels.lanes import conj, czeros, join, zeros
 from streambss.kernels.layout import WIDTH
 
 ROW = (0,)

@@ -4,21 +4,9 @@ import math
 
 import numpy as np
 
-from streambss.kernels.lanes import (
-    cload,
-    czeros,
-    kernel,
-    lane_sum,
-    load,
-    load_pairs,
-    part_of,
-    power,
-    prefetch,
-    store,
-    store_pairs,
-    total,
-    zeros,
-)
+from streambss.kernels.access import cload, load, load_pairs, prefetch, store, store_pairs
+from streambss.kernels.decorators import kernel
+from streambss.kernels.lanes import czeros, lane_sum, part_of, power, total, zeros
 from streambss.kernels.layout import WIDTH, Size, size
 
 LOUDEST = 4  # times the mixture's power in the same frame. Sources may cancel a little, but not by more than this

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streambss.kernels.lanes import cload, kernel, load, store
+from streambss.kernels.access import cload, load, store
+from streambss.kernels.decorators import kernel
 from streambss.kernels.layout import WIDTH
 
 

@@ -8,22 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streambss.kernels.access import cload, load, store
 from streambss.kernels.cholesky import ROWS, TILE, factorise, substitute_back, tiled
-from streambss.kernels.lanes import (
-    cload,
-    conj,
-    imag,
-    inlined,
-    join,
-    kernel,
-    load,
-    log,
-    power,
-    real,
-    store,
-    total,
-    zeros,
-)
+from streambss.kernels.decorators import inlined, kernel
+from streambss.kernels.lanes import conj, imag, join, log, power, real, total, zeros
 from streambss.kernels.layout import WIDTH, aligned
 from streambss.kernels.matrices import TINY
 

@@ -28,26 +28,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streambss.kernels.decorators import unrolled_kernel
+from streambss.kernels.access import add_sums, assume_tail, cload, item, load, prefetch, store
+from streambss.kernels.decorators import inlined, kernel, unrolled_kernel
 from streambss.kernels.lanes import (
-    add_sums,
-    assume_tail,
-    cload,
     conj,
     czeros,
     imag,
-    inlined,
-    item,
     join,
-    kernel,
-    load,
     maximum,
     part_of,
     power,
-    prefetch,
     real,
     sqrt,
-    store,
     subtract_product,
     total,
     zeros,

@@ -2,19 +2,16 @@
 
 import numpy as np
 
+from streambss.kernels.access import assume_tail, cload, load, store
+from streambss.kernels.decorators import kernel
 from streambss.kernels.lanes import (
-    assume_tail,
-    cload,
     conj,
     czeros,
     join,
-    kernel,
     lane_sum,
-    load,
     maximum,
     part_of,
     power,
-    store,
     subtract_product,
     total,
     where_above,

@@ -18,32 +18,20 @@ from typing import Any
 
 import numpy as np
 
-from streambss.kernels.decorators import loop_kernel
-from streambss.kernels.lanes import (
+from streambss.kernels.access import (
     add_sums,
     assume_tail,
     cload,
     cload_column,
-    conj,
-    czeros,
-    imag,
-    inlined,
-    join,
-    kernel,
     load,
     load_column,
-    maximum,
-    power,
     prefetch,
-    real,
     spread,
-    sqrt,
     store,
     store_column,
-    total,
-    where_above,
-    zeros,
 )
+from streambss.kernels.decorators import inlined, kernel, loop_kernel
+from streambss.kernels.lanes import conj, czeros, imag, join, maximum, power, real, sqrt, total, where_above, zeros
 from streambss.kernels.layout import WIDTH, Size, size
 from streambss.kernels.matrices import TINY
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambss.kernels.access import item, load, store
 from streambss.kernels.decorators import kernel, loop_kernel
-from streambss.kernels.lanes import item, load, store, zeros
+from streambss.kernels.lanes import zeros
 from streambss.kernels.layout import WIDTH, size
 
 ROW = size(1)

@@ -15,8 +15,10 @@ past of the first frame of `span` (start, stop), and 3 spare rows after the last
 
 import numpy as np
 
+from streambss.kernels.access import cload, load, store
 from streambss.kernels.cholesky import ROWS, TILE, factorise, substitute_back
-from streambss.kernels.lanes import cload, conj, kernel, load, power, real, store, subtract_product
+from streambss.kernels.decorators import kernel
+from streambss.kernels.lanes import conj, power, real, subtract_product
 
 CHUNK = 16  # frames that are summed in registers; more would not stay in the first-level cache
 

@@ -7,7 +7,9 @@ These rules are tuned heuristics, and have no published source. Bins come in blo
 
 import numpy as np
 
-from streambss.kernels.lanes import item, kernel, lane_sum, load, maximum, minimum, sqrt, store
+from streambss.kernels.access import item, load, store
+from streambss.kernels.decorators import kernel
+from streambss.kernels.lanes import lane_sum, maximum, minimum, sqrt
 
 REST_WEIGHT = 0.03  # FastMNMF's rest is mostly reverberation, which should go to the talkers
 CARRIED = 0.4  # of the last frame's variances, as reverberation would carry them

@@ -5,7 +5,9 @@ U (parts, blocks, T, M, 2, L) holds each bin's signal subspace u, at unit length
 
 import numpy as np
 
-from streambss.kernels.lanes import cload, conj, czeros, kernel, load, power, sqrt, store, zeros
+from streambss.kernels.access import cload, load, store
+from streambss.kernels.decorators import kernel
+from streambss.kernels.lanes import conj, czeros, power, sqrt, zeros
 from streambss.kernels.layout import WIDTH, size
 
 FORGETTING = 0.98  # of a signature's evidence, at each step in which its talker is heard alone

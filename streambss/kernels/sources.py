@@ -19,25 +19,9 @@ A numerator and its denominator travel together, as the real and imaginary parts
 
 import numpy as np
 
-from streambss.kernels.lanes import (
-    assume_tail,
-    cload,
-    imag,
-    inlined,
-    item,
-    join,
-    kernel,
-    load,
-    maximum,
-    part_of,
-    prefetch,
-    real,
-    spread,
-    sqrt,
-    store,
-    total,
-    zeros,
-)
+from streambss.kernels.access import assume_tail, cload, item, load, prefetch, spread, store
+from streambss.kernels.decorators import inlined, kernel
+from streambss.kernels.lanes import imag, join, maximum, part_of, real, sqrt, total, zeros
 from streambss.kernels.layout import WIDTH, Size
 from streambss.kernels.notation import Factors, Scratch
 

@@ -14,27 +14,19 @@ of A is a_m, column m of Q's inverse. The V_m of one block are stored together a
 
 import numpy as np
 
+from streambss.kernels.access import assume_tail, cload, cload_column, item, load, prefetch, spread, store
+from streambss.kernels.decorators import inlined, kernel
 from streambss.kernels.lanes import (
-    assume_tail,
-    cload,
-    cload_column,
     conj,
     czeros,
     imag,
-    inlined,
     inner,
-    item,
     join,
-    kernel,
-    load,
     maximum,
     part_of,
     power,
-    prefetch,
     real,
-    spread,
     sqrt,
-    store,
     subtract_product,
     total,
     where_above,

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from streambss.kernels.access import cload, load, store
+from streambss.kernels.decorators import kernel
 from streambss.kernels.hops import loop_kernel
-from streambss.kernels.lanes import cload, conj, czeros, kernel, load, power, store, total
+from streambss.kernels.lanes import conj, czeros, power, total
 from streambss.kernels.layout import BLOCKS_PER_GROUP, WIDTH, Size
 
 

@@ -13,32 +13,16 @@ Arrays are float32. Bins come in blocks of L, and a complex array ends in (2, L)
 
 `used` holds the indices of the sources in the model, the argument `blocks` is the (start, stop) of those to work on,
 and `mics` is a tuple of length M, which makes M a compile-time constant. Results are written in place. Of the helpers
-from `lanes.py`, `load` and `cload` read real and complex rows of L bins, `total` sums over rows and never over bins,
-and `inner(a, b)` is Re(a conj(b)).
+from `access.py` and `lanes.py`, `load` and `cload` read real and complex rows of L bins, `total` sums over rows and
+never over bins, and `inner(a, b)` is Re(a conj(b)).
 """
 
 import numpy as np
 
+from streambss.kernels.access import assume_tail, cload, load, prefetch, store
+from streambss.kernels.decorators import kernel
 from streambss.kernels.folded import invert_negated, product, turned
-from streambss.kernels.lanes import (
-    assume_tail,
-    cload,
-    czeros,
-    imag,
-    inner,
-    kernel,
-    lane_sum,
-    load,
-    maximum,
-    part_of,
-    power,
-    prefetch,
-    real,
-    sqrt,
-    store,
-    total,
-    zeros,
-)
+from streambss.kernels.lanes import czeros, imag, inner, lane_sum, maximum, part_of, power, real, sqrt, total, zeros
 from streambss.kernels.layout import WIDTH, Size
 from streambss.kernels.matrices import TINY
 

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba import njit
 
-from streambss.kernels.lanes import load, log, store
+from streambss.kernels.access import load, store
+from streambss.kernels.lanes import log
 from streambss.kernels.layout import WIDTH, to_lanes
 from streambss.models.demixer import Demixer
 from streambss.models.thread_pool import ThreadPool

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba import config, njit
 
-from streambss.kernels import lanes, processor
+from streambss.kernels import access, processor
 from streambss.kernels.layout import GROUP, WIDTH, aligned, from_lanes, group_centres, random_lanes, size
 
 
@@ -14,7 +14,7 @@ def random(*shape):
 
 @njit
 def add_sums(rows, sums, count):
-    lanes.add_sums(sums, (1,), lanes.load(rows, (0,), count))
+    access.add_sums(sums, (1,), access.load(rows, (0,), count))
 
 
 @pytest.mark.parametrize("count", [1, 4, 7])
@@ -27,7 +27,7 @@ def test_lane_sums_are_added_to_their_places_and_no_others(count):
 def test_a_column_is_read_and_written():
     @njit
     def copy(source, target, count):
-        lanes.store_column(target, (0, 1), lanes.cload_column(source, (1, 2, 3), count))
+        access.store_column(target, (0, 1), access.cload_column(source, (1, 2, 3), count))
 
     source, target = random(2, 5, 4, 2, WIDTH), aligned(3, 2, 2, WIDTH)
     copy(source, target, size(3))
@@ -37,8 +37,8 @@ def test_a_column_is_read_and_written():
 def test_pairs_are_numpys_complex_numbers():
     @njit
     def square(values):
-        row = lanes.load_pairs(values, (2,))
-        lanes.store_pairs(values, (2,), row * row)
+        row = access.load_pairs(values, (2,))
+        access.store_pairs(values, (2,), row * row)
 
     values = random(2 * WIDTH + 4).view(np.complex64)
     expected = np.r_[values[0], values[1:-1] ** 2, values[-1]]
