@@ -23,7 +23,8 @@ from unittest.mock import patch
 import numpy as np
 
 from streambss import Separator
-from streambss.kernels.lanes import kernel, load, store
+from streambss.kernels.access import load, store
+from streambss.kernels.decorators import kernel
 from streambss.kernels.layout import WIDTH, Size, aligned, size
 from streambss.lab import Scene, paper_scene, render
 from tools.benchmarks.speed import RATE, hop_times_ms, turn_taking
@@ -31,7 +32,11 @@ from tools.benchmarks.speed import RATE, hop_times_ms, turn_taking
 PEOPLE = "Speech detector, voices and numbers"
 STAGES = {
     "Second stage": ["models.fullrank.FullRankFilter.separate", "models.fullrank.FullRankFilter.learn"],
-    "FastMNMF": ["models.online.AnchoredOnlineModel.advance", "models.anchored.AnchoredFastMNMF.share_powers"],
+    "FastMNMF": [
+        "models.online.AnchoredOnlineModel.advance",
+        "models.published.PublishedOnlineModel.advance",
+        "models.anchored.AnchoredFastMNMF.share_powers",
+    ],
     "MUSIC": ["localise.music.Music.listen", "localise.music.Music.vote"],
     "Tracking": ["localise.localiser.Localiser.push"],
     "STFT and its inverse": [
@@ -64,10 +69,25 @@ def scan_operations(vectors: np.ndarray, _: np.ndarray, pairs: np.ndarray, direc
     return float(WIDTH * blocks * frames * (len(pairs) * 8 * mics + 11 * directions))
 
 
+def iss_operations(*_: Any, **given: Any) -> float:
+    mics, bases, sources, (first, last) = len(given["mics"]), len(given["bases"]), len(given["used"]), given["blocks"]
+    pair = 12 + 8 * mics + 18 * (mics - 2) + 16 * mics  # the pivots, both kinds of sum, and the two steps
+    frame = -(-len(given["columns"]) // 2) * pair + 2 * sources * (bases + 3 * mics) + 8 * mics
+    return float(WIDTH * (last - first) * len(given["frames"]) * frame)
+
+
+def factor_operations(*_: Any, **given: Any) -> float:
+    mics, bases, (first, last) = len(given["mics"]), len(given["bases"]), given["span"]
+    frame = (2 * len(given["used"]) + 4 * len(given["chosen"])) * (bases + mics) + 4 * len(given["chosen"]) * bases
+    return float(WIDTH * (last - first) * len(given["frames"]) * (frame + 3 * mics))
+
+
 KERNELS: dict[str, Callable[..., float]] = {
     "kernels.wiener.filter_frame": filter_operations,
     "models.anchored.update_bins": update_operations,
     "kernels.music.scan": scan_operations,
+    "kernels.iss.update_by_iss": iss_operations,
+    "kernels.factors.update_factors": factor_operations,
 }
 
 
@@ -82,7 +102,7 @@ def _multiply_add(values: np.ndarray, count: int, rows: Size) -> None:
 def peak_per_s() -> float:
     """The best of several numbers of independent sums, since processors differ in their registers."""
     rates, count = [], 1_000_000
-    for rows in 3, 6, 12:
+    for rows in 6, 12, 24:
         values = aligned(rows + 1, WIDTH)
         values[:] = 0.5
         _multiply_add(values, 1, size(rows))
@@ -115,9 +135,9 @@ class Clock:
         return patch(f"streambss.{path}", timed)
 
 
-def measure(scene: Scene, speech: bool) -> tuple[Clock, Clock, float]:
+def measure(scene: Scene, **settings: Any) -> tuple[Clock, Clock, float]:
     """The stages, the kernels and the peak."""
-    separator, (warm, sound) = Separator(scene.array, speech=speech), np.split(render(scene).mixture, [WARM_S * RATE])
+    separator, (warm, sound) = Separator(scene.array, **settings), np.split(render(scene).mixture, [WARM_S * RATE])
     separator.process(warm)
     stages, kernels, peaks = Clock(), Clock(), []
     with ExitStack() as patches:
@@ -132,18 +152,24 @@ def measure(scene: Scene, speech: bool) -> tuple[Clock, Clock, float]:
 
 
 def main() -> int:
-    stages, kernels, peak = measure(replace(paper_scene(), duration_s=40), speech=False)
-    spoken = measure(turn_taking(60), speech=True)[0]
-    whole_s, spoken_s = (sum(clock.seconds.values()) for clock in (stages, spoken))
-    print(f"{'Share of the time':38} default  speech")
+    scene = replace(paper_scene(), duration_s=40)
+    runs = {
+        "default": measure(scene),
+        "speech": measure(turn_taking(60), speech=True),
+        "paper": measure(scene, profile="paper"),
+    }
+    whole_s = {run: sum(stages.seconds.values()) for run, (stages, _, _) in runs.items()}
+    print(f"{'Share of the time':38}", *(f"{run:>7}" for run in runs))
     for name in STAGES:
-        print(f"{name:38}{stages.seconds[name] / whole_s:8.0%}{spoken.seconds[name] / spoken_s:8.0%}")
-    print(f"The peak is {peak / 1e9:.0f} billion operations a second.")
-    for name, seconds in kernels.seconds.items():
-        print(
-            f"  {name:14}{seconds / whole_s:4.0%} of the time, at {kernels.operations[name] / seconds / peak:.0%} of it"
-        )
-    added = spoken.seconds[PEOPLE] / (spoken_s - spoken.seconds[PEOPLE])
+        print(f"{name:38}", *(f"{runs[run][0].seconds[name] / whole_s[run]:7.0%}" for run in runs))
+    for run in "default", "paper":
+        _, kernels, peak = runs[run]
+        print(f"{run}, beside a peak of {peak / 1e9:.0f} billion operations a second:")
+        for name, seconds in kernels.seconds.items():
+            reached = kernels.operations[name] / seconds / peak
+            print(f"  {name:15}{seconds / whole_s[run]:4.0%} of the time, at {reached:.0%} of the peak")
+    people_s = runs["speech"][0].seconds[PEOPLE]
+    added = people_s / (whole_s["speech"] - people_s)
     print("met:   " if added <= 0.2 else "MISSED:", f"following people adds at most a fifth to speech ({added:.0%})")
     return int(added > 0.2)
 
