@@ -53,7 +53,7 @@ def update_bins(
 
     With `column` at ALL_COLUMNS, IP updates all of Q; otherwise one ISS step updates that column of its inverse. The
     first `leaving` of `frames` go into the memory, and `count` is the frames' worth of the memory and the others
-    together. V (M (M + 1) / 2, M, 2, L) and `work` (2, M, M, 2, L) are working space. `lengths` (blocks, M, L) gets
+    together. V (M (M + 1) / 2, M, 2, L) and `work` (M, M, 2, L) are working space. `lengths` (blocks, M, L) gets
     |a_m|^2 / M, for the columns a_m of Q's inverse.
     """
     X, P, Q, A = spatial
@@ -68,7 +68,7 @@ def update_bins(
         # Steps 1 and 2.
         if leaving:
             _scale(past[b], forgetting, mics)
-        for staying in range(2):
+        for staying in range(2):  # one loop for both, so that the gathering is compiled once
             sums, first, last = (V, leaving, len(frames)) if staying else (past[b], 0, leaving)
             for pair in range(len(V) if staying else 0):
                 store(V, (pair,), cload(past, (b, pair), mics))
@@ -82,7 +82,7 @@ def update_bins(
         if column == ALL_COLUMNS:
             ip_sweep(Q[b], A[b], V, count, mics)
         else:
-            iss_step(Q[b], V, column, count, work[0], mics)
+            iss_step(Q[b], V, column, count, work, mics)
 
         # Step 4. Q's scale is free: keep its rows at unit mean power, and let W make up for it.
         scale = total(zeros(mics))
@@ -98,7 +98,7 @@ def update_bins(
             store(precisions, (j,), load(precisions, (j,), mics) * scale)
 
         # Step 5.
-        invert_transposed(Q[b], A[b], work[0], mics)
+        invert_transposed(Q[b], A[b], work, mics)
         for m in range(len(mics)):
             store(lengths, (b, m), total(power(cload(A, (b, m), mics))) / len(mics))
         project(X, Q, P, frames, (b, b + 1), mics)

@@ -133,10 +133,10 @@ def demix_bins(
         load_diagonal(V, mics)
         if use_iss:
             for column in range(len(mics)):
-                iss_step(Q[b], V, column, count, work[0], mics)
+                iss_step(Q[b], V, column, count, work, mics)
         else:
             ip_sweep(Q[b], A[b], V, count, mics)
-        invert_transposed(Q[b], A[b], work[0], mics)
+        invert_transposed(Q[b], A[b], work, mics)
         project(X, Q, P, frames, (b, b + 1), mics)
         misfits[b] = _misfit(P, b, frames, precisions, mics)
 

@@ -252,8 +252,8 @@ def wiener_images(
         x = cload(X, (b, t), mics)
         for m in range(M):
             channel, column = total(cload(Q, (b, m), mics) * x), cload(A, (b, m), mics)
-            store(work, (0, 0, m), channel * total(column * load(reference, (b,), mics)))  # projected back
-            store(work, (0, 1, m), total(czeros(mics)) + total(power(column)) * power(channel) / M)  # its power
+            store(work, (0, m), channel * total(column * load(reference, (b,), mics)))  # projected back
+            store(work, (1, m), total(czeros(mics)) + total(power(column)) * power(channel) / M)  # its power
         variance = zeros(mics) + VARIANCE_FLOOR
         for n in used:
             store(powers, (b, n), total(load(W, (b, n), bases) * spread(H, (t, n), bases)))
@@ -261,7 +261,7 @@ def wiener_images(
         inverse = 1 / variance
         for n in used:
             mask = spread(G, (n,), mics) * inverse * load(powers, (b, n))
-            store(images, (n, b), total(mask * cload(work, (0, 0), mics)))
-            store(powers, (b, n), total(mask * real(cload(work, (0, 1), mics))))
+            store(images, (n, b), total(mask * cload(work, (0,), mics)))
+            store(powers, (b, n), total(mask * real(cload(work, (1,), mics))))
             if linear and n < M:
-                store(images, (n, b), cload(work, (0, 0, n)))
+                store(images, (n, b), cload(work, (0, n)))

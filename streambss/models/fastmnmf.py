@@ -63,7 +63,7 @@ class Parameters(ABC):
             )
             for _ in range(self.pool.size)
         ]
-        self._work = aligned(2, mics, mics, 2, WIDTH)
+        self._work = aligned(mics, mics, 2, WIDTH)
         self.past_bases = aligned(0, source_count, 2, bases, WIDTH)  # empty, unless a subclass has a memory
         for source in range(source_count):
             self.restart(source)
@@ -91,7 +91,7 @@ class Parameters(ABC):
     def set_diagonaliser(self, Q: np.ndarray, frames: np.ndarray) -> None:
         """Take Q as (bins, M, M)."""
         self.Q[:] = to_lanes(Q)
-        iss.renew_inverse(self.Q, self.A, self._work[0], self.mics)
+        iss.renew_inverse(self.Q, self.A, self._work, self.mics)
         self.project(frames)
 
     def replace_column(self, column: int, steering: np.ndarray, frames: np.ndarray) -> None:
@@ -182,7 +182,7 @@ class Parameters(ABC):
         return self._cost_from(misfit, frames)
 
     def _cost_from(self, misfit: float, frames: np.ndarray) -> float:
-        log_determinant = demixing.log_determinants(self.Q, self._work[0], self.mics)
+        log_determinant = demixing.log_determinants(self.Q, self._work, self.mics)
         return (misfit / len(frames) - log_determinant) / (len(self.Q) * WIDTH)
 
 
@@ -268,7 +268,7 @@ class FastMNMF(Parameters):
 
     def normalise(self) -> None:
         super().normalise()
-        iss.renew_inverse(self.Q, self.A, self._work[0], self.mics)
+        iss.renew_inverse(self.Q, self.A, self._work, self.mics)
 
     def iterate(self, frames: np.ndarray) -> None:
         """One update of everything."""

@@ -168,12 +168,12 @@ def test_bad_blocks_are_refused_with_the_cause():
 def test_a_first_start_goes_on_if_no_other_process_can_compile(monkeypatch):
     attempts = []
 
-    def refuse(part, mics):
-        attempts.append((part, mics))
+    def refuse(parts, mics):
+        attempts.append((parts, mics))
         raise OSError
 
     monkeypatch.setattr(warmup, "announce_compiling", lambda share_out: nullcontext(share_out()))
     monkeypatch.setattr(warmup, "_spare_cores", lambda: 3)
     monkeypatch.setattr(warmup, "_start", refuse)
     assert Separator(FOUR).process(pair().mixture[: 2 * RATE]).talkers
-    assert attempts == [("playback", 4), ("input", 4)]
+    assert attempts == [(["playback", "input"], 4), (["search", "second stage"], 4), (["votes"], 4)]
