@@ -20,10 +20,9 @@ class Transform:
 
     def __init__(self, least_length: int) -> None:
         p, q = _radices(math.ceil(least_length / GROUP))
-        p, q = _radices(p * q * BLOCKS_PER_GROUP, exactly=True)
-        self.length, self.bins = WIDTH * p * q, WIDTH * p * q // 2
+        self.length, self.bins = GROUP * p * q, GROUP * p * q // 2
         self.radians = ((np.arange(self.bins) + 0.5) * np.pi / self.bins).astype(np.float32)  # of each bin, a sample
-        scratch = aligned(self.length), aligned(5 * p * q // 2, 2, WIDTH)
+        scratch = aligned(self.length), aligned(5 * p * q // 2, BLOCKS_PER_GROUP, 2, WIDTH)
         self._forward, self._inverse = ((*tables, *scratch) for tables in _tables(p, q))
 
     def spectra(self, *shape: int) -> np.ndarray:
@@ -39,10 +38,10 @@ class Transform:
         fourier.inverse(spectra, start, *self._inverse, sound)
 
 
-def _radices(least: int, *, exactly: bool = False) -> tuple[int, int]:
+def _radices(least: int) -> tuple[int, int]:
     """p and an even q, both near the root of `least`, with the smallest product that reaches it."""
     root = math.isqrt(least)
-    pairs = [(math.ceil(least / q), q) for q in range(2, 2 * root + 1, 2) if exactly or 2 * q > root]
+    pairs = [(math.ceil(least / q), q) for q in range(2, 2 * root + 1, 2) if 2 * q > root]
     return min(pairs, key=lambda pair: (math.prod(pair), max(pair)))
 
 
@@ -56,18 +55,23 @@ def _tables(p: int, q: int) -> tuple[Tables, Tables]:
 
     T[c1, b2] = sum_b1 A_b exp(-2 pi j b c1 / R),    X_c = sum_b2 T[c1, b2] exp(-2 pi j b2 c2 / q),    R = p q
     """
-    rows, lanes = p * q, np.arange(WIDTH) + 0.5
-    basis = _turns(np.outer(lanes, np.arange(WIDTH)) / WIDTH)
-    twiddles = to_lanes(_turns(np.outer(lanes, np.arange(rows)) / (WIDTH * rows)))[0]
+    rows, lanes = p * q, np.arange(GROUP) + 0.5
+    basis = _turns(np.outer(lanes, np.arange(GROUP)) / GROUP)
+    twiddles = _as_groups(_turns(np.outer(lanes, np.arange(rows)) / (GROUP * rows)))
     first, second = np.zeros((rows, rows), complex), np.zeros((rows // 2, rows), complex)
     c1, b1, b2 = np.ogrid[:p, :p, :q]
     first[q * c1 + b2, q * b1 + b2] = _turns((q * b1 + b2) * c1 / rows)
     c1, c2, b2 = np.ogrid[:p, : q // 2, :q]
     second[p * c2 + c1, q * c1 + b2] = _turns(b2 * c2 / q)
     return (
-        (to_lanes(basis)[0], twiddles, *_as_sums(first, second)),
-        (to_lanes(basis.T * 2 / (WIDTH * rows))[0], twiddles, *_as_sums(second.conj().T, first.conj().T)),
+        (_as_groups(basis), twiddles, *_as_sums(first, second)),
+        (_as_groups(basis.T * 2 / (GROUP * rows)), twiddles, *_as_sums(second.conj().T, first.conj().T)),
     )
+
+
+def _as_groups(columns: np.ndarray) -> np.ndarray:
+    """(16, count) as (count, blocks, 2, L)."""
+    return to_lanes(columns.T.ravel()).reshape(-1, BLOCKS_PER_GROUP, 2, WIDTH)
 
 
 def _as_sums(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -34,7 +34,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     return update_wrapper(both, function)
 
 
-# For the two that take nearly all of the `paper` profile's time. They compile more slowly, and run a tenth faster.
+# For those whose time goes into very short loops. They compile more slowly, and other kernels cannot call them.
 unrolled_kernel = cached_njit(nogil=True, **_OPTIONS | {"pipeline_class": UnrollingCompiler})
 
 # For kernels that are plain loops, with no `Lanes`. Sums may be reordered, so that they vectorise.

@@ -17,10 +17,23 @@ import numpy as np
 
 from streambss.kernels.access import cload, load, store
 from streambss.kernels.decorators import kernel
-from streambss.kernels.lanes import conj, czeros, imag, inner, join, lane_sum, maximum, minimum, power, sqrt, zeros
-from streambss.kernels.layout import WIDTH
+from streambss.kernels.lanes import (
+    conj,
+    czeros,
+    imag,
+    inner,
+    join,
+    lane_sum,
+    maximum,
+    minimum,
+    power,
+    sqrt,
+    total,
+    zeros,
+)
+from streambss.kernels.layout import GROUP_ROWS, WIDTH, size
 
-ROW = (0,)
+ROW = size(1)
 TINY = 1e-12  # keeps quotients finite, and decays clear of denormals. The callers scale their sound to about 1
 
 
@@ -216,24 +229,25 @@ def correct(
     The published filter has |x|^2 for z. But a held note leaks into every bin of X and teaches nothing about them, so
     that filter is sure of the next note before it has heard it. Returns the step's size: the mean of misfit / s.
     """
-    squared, total = gain * gain, zeros(ROW)
-    for b in range(X.shape[1]):
+    squared, rows = gain * gain, GROUP_ROWS  # W is strided, so each visit to it takes a whole group
+    shares = zeros(rows)
+    for b in range(0, X.shape[1], len(rows)):
         f = WIDTH * b
-        expected = tapered = zeros(ROW)
+        expected = tapered = zeros(rows)
         for k in range(len(X)):
-            expected += load(C, (k, f)) * power(cload(X, (k, b)))
-            tapered += load(C, (k, f)) * load(Z, (k, f))
+            expected += load(C, (k, f), rows) * power(cload(X, (k, b), rows))
+            tapered += load(C, (k, f), rows) * load(Z, (k, f), rows)
         store(misfit, (f,), squared * expected)
-        s = squared * expected + 4 * load(noise, (f,))
-        total += squared * expected / s
+        s = squared * expected + 4 * load(noise, (f,), rows)
+        shares += squared * expected / s
         step, shrinking = 2 * gain / s, learnt * squared / maximum(s, squared * tapered)
         for k in range(len(X)):
-            variance = load(C, (k, f))
-            kalman = conj(cload(X, (k, b))) * (variance * step)
-            store(C, (k, f), variance * (1 - shrinking * variance * load(Z, (k, f))))
+            variance = load(C, (k, f), rows)
+            kalman = conj(cload(X, (k, b), rows)) * (variance * step)
+            store(C, (k, f), variance * (1 - shrinking * variance * load(Z, (k, f), rows)))
             for m in range(len(E)):
-                store(W, (k, m, b), cload(W, (k, m, b)) + kalman * cload(E, (m, b)))
-    return lane_sum(total) / len(noise)
+                store(W, (k, m, b), cload(W, (k, m, b), rows) + kalman * cload(E, (m, b), rows))
+    return lane_sum(total(shares)) / len(noise)
 
 
 @kernel

@@ -24,6 +24,9 @@ def size(count: int) -> Size:
     return (None,) * count
 
 
+GROUP_ROWS = size(BLOCKS_PER_GROUP)  # for kernels that take a whole group at once
+
+
 def aligned(*shape: int) -> np.ndarray:
     """Float32 zeros that start on a cache line or, if they are many, on a huge page.
 
