@@ -9,7 +9,6 @@ from streambss.geometry.symmetry import symmetries
 from streambss.results import Calibration
 
 FRAME_S, LATER_FRAME_S, LATER_S = 0.03, 0.12, 3.0  # between the frames that are used: at first, and after so much sound
-LAST_FRAME_S, LAST_S = 0.25, 4.0  # likewise, once the estimate rests on so much speech
 FILLING_S = 0.22  # after the start and after digital silence, whose edge smears over all bands while in the window
 LEAST_S = 0.05  # of sound, summed over the bands, before anything is corrected
 NEW_SHARE, LONGEST_WAIT_S = 0.1, 16.0  # the next estimate waits until the evidence has grown by either
@@ -44,12 +43,8 @@ class Calibrator:
         return len(self._mics) > 1 and bool(self._gain_fit.measurable.all())
 
     @property
-    def _speech_s(self) -> float:
-        return float(self.heard.seconds[:SHARED_BANDS].mean())
-
-    @property
     def _is_settled(self) -> bool:
-        return self._speech_s > SETTLING_S
+        return bool(self.heard.seconds[:SHARED_BANDS].mean() > SETTLING_S)
 
     def take_warnings(self) -> tuple[str, ...]:
         warnings, self._warnings = tuple(self._warnings), []
@@ -76,10 +71,10 @@ class Calibrator:
         self._waited_s += self._hop_s
         if self._waited_s < self._stride_s or len(self._mics) < 2:
             return False
-        self.heard.push(spectra, self._mics, min(self._waited_s, 2 * max(self._stride_s, LATER_FRAME_S)))
+        self.heard.push(spectra, self._mics, min(self._waited_s, 2 * LATER_FRAME_S))
         self._waited_s = 0.0
-        if self._stride_s < LAST_FRAME_S and (self._is_settled or self.heard.loud_s > LATER_S):
-            self._stride_s = LAST_FRAME_S if self._speech_s > LAST_S else LATER_FRAME_S
+        if self._is_settled or self.heard.loud_s > LATER_S:
+            self._stride_s = LATER_FRAME_S
         evidence = self.heard.total_s
         if evidence < LEAST_S or evidence - self._estimated_at < min(NEW_SHARE * evidence, LONGEST_WAIT_S):
             return False
