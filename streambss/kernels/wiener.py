@@ -22,11 +22,24 @@ import numpy as np
 from streambss.kernels.access import assume_tail, cload, load, prefetch, store
 from streambss.kernels.decorators import kernel
 from streambss.kernels.folded import invert_negated, product, turned
-from streambss.kernels.lanes import czeros, imag, inner, lane_sum, maximum, part_of, power, real, sqrt, total, zeros
+from streambss.kernels.lanes import (
+    czeros,
+    imag,
+    inner,
+    lane_sum,
+    maximum,
+    part_of,
+    power,
+    real,
+    sqrt,
+    total,
+    where_above,
+    zeros,
+)
 from streambss.kernels.layout import WIDTH, Size
 from streambss.kernels.matrices import TINY
 
-NEGLIGIBLE = 6e-5  # a source's mean weight in a block, below which a frame teaches it nothing
+NEGLIGIBLE = 2e-4  # a source's weight in a bin, below which a frame teaches it nothing
 LOADING = 2e-5  # of Sigma's mean diagonal, added to it: keeps its inverse within the precision of float32
 
 
@@ -127,7 +140,8 @@ def learn_frame(
             store(S, (i,), real(frame) * (imag(left) + real(left)) + imag(frame) * (imag(left) - real(left)))
         for n in used:
             weight = load(weights, (b, n))
-            if lane_sum(weight) < NEGLIGIBLE * WIDTH:
+            weight = where_above(weight, NEGLIGIBLE, weight, 0)
+            if lane_sum(weight) == 0:
                 continue
             forgetting = 1 - forgetting_rate * weight
             for i in range(len(mics)):

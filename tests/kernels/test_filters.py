@@ -99,6 +99,20 @@ def test_learning_a_frame(mics):
     assert_close(from_lanes(new_scales), mics / np.trace(expected, axis1=2, axis2=3).real, 1e-5)
 
 
+def test_what_a_bin_learns_does_not_depend_on_the_others_in_its_block(mics):
+    rng = np.random.default_rng(4)
+    (sums, scales), x = random_covariances(rng, mics), gaussian(rng, BINS, mics)
+    step, learnt = (np.arange(SOURCES), 0.1, (0, BLOCKS), aligned(mics, mics, WIDTH), size(mics)), []
+    for others in 0, 1:
+        weights = np.full((BINS, SOURCES), float(others))
+        weights[::WIDTH] = wiener.NEGLIGIBLE * np.geomspace(0.5, 2, SOURCES)
+        R = to_lanes(np.zeros_like(folded.fold(sums)))
+        wiener.learn_frame(to_lanes(x), R, to_lanes(scales), to_lanes(weights), *step)
+        learnt.append(from_lanes(R)[::WIDTH])
+    np.testing.assert_array_equal(*learnt)
+    assert learnt[0][:, -1].any() and not learnt[0][:, 0].any()
+
+
 def test_restarting_a_covariance(mics):
     rng = np.random.default_rng(5)
     (sums, scales), (other, other_scales) = random_covariances(rng, mics), random_covariances(rng, mics)
