@@ -110,8 +110,8 @@ def _warm_up_input(mics: int) -> None:
     overlap_add.add([StreamingStft(mics, window, RATE).push(hop)], np.ones(mics - 1, np.int32))
 
 
-@cache
 def _music(mics: int) -> tuple[Music, Grid]:
+    """A new one each time, since two threads may warm up at once."""
     array = _ring(mics)
     grid = Grid.of(array, elevation=False)
     return Music(array.positions, grid, RATE, HOP, (250, 1000)), grid

@@ -19,7 +19,7 @@ from streambss.kernels.layout import WIDTH, aligned, size
 SEPARATE = """
 import json
 from streambss import MicArray, Separator
-from streambss.engine.warmup import _spare_cores
+from streambss.engine import warmup
 from streambss.kernels import music
 from streambss.kernels.compiling import announce_compiling
 from streambss.lab import Scene, Speaker, render
@@ -28,11 +28,18 @@ from streambss.lab.demo import run_trial
 talkers = [Speaker("slt", azimuth_deg=40, start_s=0.3), Speaker("rms", azimuth_deg=190, start_s=1.5)]
 rendering = render(Scene(MicArray.load("respeaker-usb-v2"), talkers, duration_s=6, rt60_s=0.2))
 compiled = []
+
+def start_and_wait(*arguments, start=warmup._start):  # so that a helper's share does not depend on its speed
+    process = start(*arguments)
+    assert process.wait() == 0
+    return process
+
+warmup._start = start_and_wait
 with announce_compiling(lambda: compiled.append("at the start")):
     separator = Separator(rendering.array)
 with announce_compiling(lambda: compiled.append("while separating")):
     gains = run_trial(rendering, separator, lambda _: None).gains_db
-assert not (_spare_cores() and music.balance.stats.cache_misses), "another process should have compiled this"
+assert not (warmup._spare_cores() and music.balance.stats.cache_misses), "another process should have compiled this"
 print(json.dumps([compiled, gains]))
 """
 
