@@ -1,7 +1,8 @@
 """How kernels are compiled. The first start waits for all of it, so nothing is compiled that will not run.
 
-Kernels allocate nothing, and leave NumPy's functions, `min`, `max` and slice assignments alone: numba would compile
-each of those too, with the formatting of its error messages, which takes longer than the kernel itself.
+Kernels allocate nothing. Those of the default profile also do without NumPy's functions, `min`, `max` and slice
+assignments: numba would compile each of those too, with the formatting of its error messages, which takes longer than
+the kernel itself.
 """
 
 from collections.abc import Callable

@@ -31,7 +31,7 @@ def aligned(*shape: int) -> np.ndarray:
     """Float32 zeros that start on a cache line or, if they are many, on a huge page.
 
     Each hop reads more small pages than the processor can keep addresses for. On Linux, NumPy asks for huge ones if
-    an array is as long as two. The padding is never touched, so little of it takes memory.
+    an array is as long as two. Its last page then takes memory as a whole, which wastes up to 2 MB.
     """
     count = math.prod(shape)
     boundary, padding = (HUGE_PAGE, 2 * HUGE_PAGE) if count > HUGE_PAGE // 4 else (CACHE_LINE, CACHE_LINE)

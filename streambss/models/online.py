@@ -21,7 +21,7 @@ PARTIAL_SHARES = 4  # hops that a partial update is spread over
 MOVE_EXPONENT = 0.3  # a move keeps this power of the similarity of the old and new steering vectors
 WALK_EXPONENT = 4  # a walker's move counts as this many, since it changes their echoes too
 SETTLING_S, SETTLED_THINNING = 6.0, 2  # so long after anyone came or walked, one update in this many will do
-HIGH_HZ = 3000  # above this, where speech is faint and quickly learnt, half as many again
+HIGH_HZ = 3000  # above this, where speech is faint and quickly learnt, half of those will do
 NEWCOMER_FRAMES = 16  # how far back a newcomer may have been speaking
 SILENT, RESTORED = 1e-3, 1e3  # the factor on a newcomer's activations before that, and its inverse
 

@@ -16,5 +16,5 @@ Every method takes s to be complex Gaussian, and so lowers the same cost, the ne
     sum_ftm (p_ftm / y_ftm + log y_ftm) - T sum_f log |det Q_f|^2,
 
 for T frames. They differ in their model of y. Given y, Q is updated by iterative projection (IP) or iterative source
-steering (ISS); `kernels/spatial.py` has those equations, and the layout of the arrays in blocks of 16 bins.
+steering (ISS); `kernels/spatial.py` has those equations, and the layout of the arrays in blocks of bins.
 """

@@ -32,7 +32,7 @@ def assert_close(actual, expected):
 
 
 def lanes(spectra):
-    """(..., bins) as (..., blocks, 2, 16)."""
+    """(..., bins) as (..., blocks, 2, WIDTH)."""
     blocks = spectra.reshape(*spectra.shape[:-1], -1, WIDTH)
     return np.ascontiguousarray(np.stack([blocks.real, blocks.imag], -2), np.float32)
 
