@@ -49,7 +49,8 @@ def live(folder):
 
 
 def centre(locator):
-    box = locator.bounding_box()
+    """The page makes its spots anew when a talker arrives, so one may be gone between finding and measuring it."""
+    box = locator.bounding_box() or locator.bounding_box()
     return np.array([box["x"] + box["width"] / 2, box["y"] + box["height"] / 2])
 
 
